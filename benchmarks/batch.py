@@ -22,7 +22,7 @@ import psutil
 import scanner
 from benchmarks.harness import Results
 from benchmarks.speed import simulated_recording
-from patterns._jit import thread_count
+from patterns.shared.jit import thread_count
 
 
 def linked_copies(original: Path, root: Path, count: int) -> Path:

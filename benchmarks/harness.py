@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from patterns._jit import thread_count
+from patterns.shared.jit import thread_count
 
 
 def median_seconds(*jobs: Callable[[], object], repeats: int = 15) -> list[float]:

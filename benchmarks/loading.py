@@ -9,7 +9,7 @@ import cv2
 import scanner
 from benchmarks.harness import Results, median_seconds
 from benchmarks.speed import simulated_recording
-from patterns._jit import thread_count
+from patterns.shared.jit import thread_count
 
 
 def read_with_opencv(folder: Path) -> list[object]:

@@ -19,7 +19,7 @@ import scanner
 from benchmarks.harness import Results, median_seconds
 from calibration.triangulation import camera_rays
 from patterns import make_sequence
-from patterns._jit import over_rows, thread_count
+from patterns.shared.jit import over_rows, thread_count
 from scanner.simulation import Renderer, default_rig, spheres_scene
 from tests import oracle
 

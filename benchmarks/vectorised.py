@@ -22,14 +22,13 @@ def measure() -> dict[str, object]:
     from benchmarks.speed import simulated_recording
     from calibration import _kernels as geometry
     from patterns.decoding import _kernels as decoding
-    from patterns.decoding import flying
 
     job = partial(scanner.reconstruct, simulated_recording((1024, 768)))
     (seconds,) = median_seconds(job)
     scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_in_line"}
     packed = {
         f"{module.__name__}.{name}": len(_PACKED.findall(function.inspect_asm(function.signatures[0])))
-        for module in (decoding, flying, geometry)
+        for module in (decoding, flying_pixels, geometry)
         for name, function in vars(module).items()
         if name.startswith("_") and getattr(function, "signatures", None) and name not in scalar_loops
     }

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel
 from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel
 
 Parameters = tuple[float, ...]
 Floats = NDArray[np.float32]

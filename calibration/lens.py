@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from calibration import _kernels
 from calibration.errors import RigError
-from patterns._jit import over_rows
+from patterns.shared.jit import over_rows
 
 DISTORTION_TERMS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "tau_x", "tau_y")
 

@@ -12,10 +12,10 @@ from calibration.rig import Rig
 from calibration.stereo_kernels import Floats, Grid, Index, Limits, View, index_squares, match_pixels
 from calibration.transform import Transform
 from calibration.triangulation import camera_rays
-from patterns._jit import over_rows
 from patterns.axes import Axis
-from patterns.decoding.flying import blank_rejected, mark_flying_pixels, usual_bend
+from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels, usual_bend
 from patterns.decoding.result import Correspondences, Reason
+from patterns.shared.jit import over_rows
 
 # Stripes must cross the epipolar lines at this angle or more.
 _MIN_CROSSING_DEG = 8.0

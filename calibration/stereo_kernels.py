@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel
 from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]

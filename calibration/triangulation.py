@@ -13,11 +13,11 @@ from calibration.errors import RigError
 from calibration.lens import Lens, kernel_parameters
 from calibration.rig import Rig
 from calibration.transform import Transform
-from patterns._arrays import empty_together
-from patterns._jit import over_rows
 from patterns.axes import Axis, axis_form
 from patterns.decoding.result import Correspondences
 from patterns.mirrors import MirrorArray
+from patterns.shared.arrays import empty_together
+from patterns.shared.jit import over_rows
 
 # Stripes must cross the epipolar lines at this angle or more.
 _MIN_CROSSING_DEG = 8.0

@@ -4,7 +4,7 @@ from patterns.blocks import Black, Gray, Phase, Skip, White
 from patterns.bmp import pack_bmp
 from patterns.codecs import make_sequence
 from patterns.decoding.decoder import decode
-from patterns.decoding.light import separate_light
+from patterns.decoding.light_separation import separate_light
 from patterns.decoding.result import Correspondences, Reason
 from patterns.drawing import draw
 from patterns.mirrors import MirrorArray

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal, get_args
 
-from patterns._checks import check_choice, check_flag, check_number, check_whole
 from patterns.axes import AXES, Axis
 from patterns.errors import PatternError
+from patterns.shared.checks import check_choice, check_flag, check_number, check_whole
 
 MAX_BITS = 16
 MAX_STEPS = 255

@@ -9,8 +9,8 @@ import struct
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterns._checks import check_whole
 from patterns.errors import PatternError
+from patterns.shared.checks import check_whole
 
 _HEADER = struct.Struct("<2sI4xIIiiHHII16x")
 _FILE_HEADER_BYTES = 14

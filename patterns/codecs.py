@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from patterns._checks import check_choice
 from patterns.axes import Axis, axis_form
 from patterns.blocks import Black, Block, Code, Gray, Phase, White
 from patterns.errors import PatternError
 from patterns.mirrors import MODELS, MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_choice
 
 DEFAULT_CODEC = "square"
 AXIS_CHOICES: dict[str, tuple[Axis, ...]] = {"x": ("x",), "y": ("y",), "xy": ("x", "y")}

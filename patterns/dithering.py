@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import kernel
 from patterns.mirrors import MirrorArray
+from patterns.shared.jit import kernel
 
 # (along the row, down, share of the error) in projector units. The first is Floyd and Steinberg's.
 # A diamond mirror's nearest neighbours are the diagonal ones, so they take the most.

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from patterns.axes import axis_form, mirror_coordinates
 from patterns.blocks import Gray, Phase, White
+from patterns.code_words import code_words, shown_bits
 from patterns.dithering import dither
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence, placed_blocks
-from patterns.words import code_words, shown_bits
 
 # Decides the mirrors that sit exactly on a square wave's edge the same way despite rounding.
 _TIE_BREAK_TURNS = 1e-9

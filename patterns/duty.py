@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterns._checks import check_number, check_whole
 from patterns.blocks import MAX_STEPS, Black, Block, Gray, Phase, Skip, White
 from patterns.errors import PatternError
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_number, check_whole
 
 __all__ = ["Timing", "balance", "colour_duty", "duty_map", "grey_duty", "worst_mirror"]
 

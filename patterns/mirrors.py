@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._checks import check_choice, check_whole
 from patterns.errors import PatternError, suggest
+from patterns.shared.checks import check_choice, check_whole
 
 MAX_SIDE = 16384
 

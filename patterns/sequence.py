@@ -41,8 +41,8 @@ class PatternSequence:
         return tuple(axis for axis in AXES if axis in coded)
 
     def _repr_png_(self) -> bytes:
-        from patterns._sheet import contact_sheet, png_bytes
         from patterns.drawing import draw
+        from patterns.shared.contact_sheet import contact_sheet, png_bytes
 
         return png_bytes(contact_sheet(draw(self), self.projector.size))
 

@@ -14,10 +14,10 @@ if _TYPE_CHECKING:
     from scanner.calibrating.workflow import calibrate
     from scanner.capture.bench import Bench
     from scanner.clouds.cloud import Cloud
+    from scanner.clouds.mesh import Mesh
     from scanner.clouds.points import Points, as_points
     from scanner.inspection.report import inspect
     from scanner.merging import merge
-    from scanner.meshing.surface import Mesh
     from scanner.meshing.workflow import mesh
     from scanner.reconstruction.pipeline import reconstruct
     from scanner.recordings.loading import load
@@ -57,7 +57,7 @@ __all__ = [
 _HOMES = {
     "Bench": "scanner.capture.bench",
     "Cloud": "scanner.clouds.cloud",
-    "Mesh": "scanner.meshing.surface",
+    "Mesh": "scanner.clouds.mesh",
     "Points": "scanner.clouds.points",
     "Reason": "patterns.decoding.result",
     "Recording": "scanner.recordings.recording",

@@ -8,8 +8,8 @@ import numpy as np
 from calibration.boards import markers
 from calibration.boards.board import Board, BoardError
 from calibration.boards.spec import parse_board
-from patterns._files import PathLike, write_atomically
 from patterns.errors import suggest
+from patterns.shared.files import PathLike, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from calibration.errors import RigError
-from patterns._files import reason
+from patterns.shared.files import reason
 
 MAX_FILE_BYTES = 2**30
 _MAX_NUMBERS = 100

@@ -15,7 +15,7 @@ from calibration.files.conventions import converted, flattened, renamed
 from calibration.files.notes import notes_in, to_json, with_notes
 from calibration.lens import Lens
 from calibration.rig import Rig
-from patterns._files import PathLike, read_text, write_atomically
+from patterns.shared.files import PathLike, read_text, write_atomically
 
 RigSource = Rig | PathLike | Sequence[PathLike]
 

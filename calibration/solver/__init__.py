@@ -2,7 +2,7 @@
 
 from calibration.solver.drift import refit_pose as refit_pose
 from calibration.solver.fitting import fit_rig as fit_rig
-from calibration.solver.observing import observe as observe
+from calibration.solver.observations import observe as observe
 from calibration.solver.values import Calibration as Calibration
 from calibration.solver.values import CalibrationError as CalibrationError
 from calibration.solver.values import Drift as Drift

@@ -7,11 +7,11 @@ import numpy as np
 from calibration.boards import Board
 from calibration.lens import Lens
 from calibration.rig import Rig
-from calibration.solver.adjustment import Fit, adjust, inverse, linearise
+from calibration.solver.bundle_adjustment import Fit, adjust, inverse, linearise
 from calibration.solver.fitting import without_bias
-from calibration.solver.measuring import rms_length, shape_error_mm, triangulated
+from calibration.solver.initial_estimate import locate, numberings, turn_deg
+from calibration.solver.metrics import rms_length, shape_error_mm, triangulated
 from calibration.solver.model import BOW, Model, as_pose, as_transform, placement_values
-from calibration.solver.starting import locate, numberings, turn_deg
 from calibration.solver.values import CalibrationError, Device, Drift, Rejected, View
 from calibration.transform import Transform
 

@@ -9,12 +9,12 @@ import numpy as np
 from calibration.boards import Board, unbias
 from calibration.errors import RigError
 from calibration.lens import Lens
-from calibration.solver import measuring, verdict
-from calibration.solver.adjustment import Fit, adjust, linearise
+from calibration.solver import metrics, verdict
+from calibration.solver.bundle_adjustment import Fit, adjust, linearise
+from calibration.solver.initial_estimate import first_fit, locate
 from calibration.solver.model import as_transform, observed
-from calibration.solver.screening import FEWEST_POSES, LEAST_TILT_SPREAD_DEG, refusal, screen, worst_pose
-from calibration.solver.starting import first_fit, locate
-from calibration.solver.terms import choose_terms, starting_names
+from calibration.solver.model_selection import choose_terms, starting_names
+from calibration.solver.pose_rejection import FEWEST_POSES, LEAST_TILT_SPREAD_DEG, refusal, screen, worst_pose
 from calibration.solver.values import (
     Calibration,
     CalibrationError,
@@ -101,7 +101,7 @@ def _check_poses(views: Sequence[View], board: Board, left_out: Sequence[Rejecte
     # Parallel boards look parallel through any pinhole, and a lens fitted to them would be arbitrary.
     width, height = views[0].camera_size
     nominal = Lens(fx=1.5 * width, fy=1.5 * width, cx=width / 2, cy=height / 2)
-    spread = measuring.tilt_spread_deg([locate(view.detection, board, nominal) for view in views])
+    spread = metrics.tilt_spread_deg([locate(view.detection, board, nominal) for view in views])
     if spread < LEAST_TILT_SPREAD_DEG and not force:
         words = (
             f"The {len(views)} poses all face the same way (within about {np.ceil(spread):.0f}°), "
@@ -125,8 +125,8 @@ def without_bias(fit: Fit) -> Fit:
 
 def _describe(fit: Fit, names: Sequence[str], left_out: Sequence[Rejected]) -> Calibration:
     model, quadratic = fit.model, linearise(fit, names, fit.weights())
-    values, deviations = measuring.parameters(model, quadratic)
-    errors, held_out = fit.errors(), measuring.held_out_errors(fit, quadratic)
+    values, deviations = metrics.parameters(model, quadratic)
+    errors, held_out = fit.errors(), metrics.held_out_errors(fit, quadratic)
     poses = tuple(
         PoseFit(
             name=view.name,
@@ -136,9 +136,9 @@ def _describe(fit: Fit, names: Sequence[str], left_out: Sequence[Rejected]) -> C
         )
         for view, pose, error, mm in zip(fit.views, fit.poses, errors, held_out, strict=True)
     )
-    rms_px = {device: measuring.rms_length(np.vstack([e[device] for e in errors])) for device in model.lenses}
+    rms_px = {device: metrics.rms_length(np.vstack([e[device] for e in errors])) for device in model.lenses}
     coverage = {
-        device: float(measuring.covered(fit.views, device, lens.size).mean())
+        device: float(metrics.covered(fit.views, device, lens.size).mean())
         for device, lens in model.lenses.items()
         if lens.size is not None
     }

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.solver.adjustment import Fit
-from calibration.solver.measuring import board_normals, covered, tilt_spread_deg
+from calibration.solver.bundle_adjustment import Fit
+from calibration.solver.metrics import board_normals, covered, tilt_spread_deg
 from calibration.solver.model import as_transform
-from calibration.solver.screening import FEWEST_POSES, LEAST_TILT_SPREAD_DEG
+from calibration.solver.pose_rejection import FEWEST_POSES, LEAST_TILT_SPREAD_DEG
 from calibration.solver.values import Device, Floats, Grade
 
 _PLACES = (

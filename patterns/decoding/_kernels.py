@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel
 from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
@@ -31,7 +31,7 @@ STRIPES = np.dtype(
         ("shared_edges", "i8"),
     ]
 )
-RUNG = np.dtype(
+STAGE = np.dtype(
     [
         ("period", "f4"),
         ("slack", "f4"),
@@ -49,8 +49,8 @@ class AxisPlan(NamedTuple):
     words: NDArray[np.uint32]  # the Gray blocks' tables, end to end
     edge_frames: NDArray[np.int32]  # by code, laid out like `words`
     level_frames: NDArray[np.int64]  # give the mid level when there are no fringes
-    rungs: NDArray[Any]  # RUNG rows
-    mixes: Floats  # (rungs, fringe blocks + Gray blocks)
+    stages: NDArray[Any]  # STAGE rows
+    mixes: Floats  # (stages, fringe blocks + Gray blocks)
     extent: np.float32
     wrap_period: np.float32  # where not 0, order jumps of this length are to be repaired
 
@@ -148,14 +148,16 @@ def decode_pixels(
             _read_words(frames, start, stop, block, mid_level, margin, bits)
             _look_up(n, block, plan.words[block.table :], bits, entries, turns[b], faults)
 
-        for r in range(len(plan.rungs)):
-            rung = plan.rungs[r]
-            if rung.row == block_count:
+        for r in range(len(plan.stages)):
+            stage = plan.stages[r]
+            if stage.row == block_count:
                 _mix(n, plan.mixes[r], turns, variances)
             if r == 0:
-                _first_rung(n, rung, plan.extent, turns[rung.row], variances[rung.row], position, variance)
+                _first_stage(
+                    n, stage, plan.extent, turns[stage.row], variances[stage.row], position, variance
+                )
             else:
-                _climb(n, rung, turns[rung.row], variances[rung.row], position, variance, faults)
+                _unwrap(n, stage, turns[stage.row], variances[stage.row], position, variance, faults)
 
         _store(
             position,
@@ -433,17 +435,17 @@ def _mix(n: int, mix: Floats, turns: Floats, variances: Floats) -> None:
 
 
 @inline
-def _first_rung(
+def _first_stage(
     n: int,
-    rung: Any,
+    stage: Any,
     extent: np.float32,
     turns: Floats,
     turns_variance: Floats,
     position: Floats,
     variance: Floats,
 ) -> None:
-    """Of the positions that the rung allows, the one nearest the projector's middle."""
-    period = rung.period
+    """Of the positions that the stage allows, the one nearest the projector's middle."""
+    period = stage.period
     shift = f32(0.5) - f32(0.5) * (extent - f32(1)) / period
     for i in range(n):
         position[i] = (turns[i] - np.floor(turns[i] + shift)) * period
@@ -451,11 +453,17 @@ def _first_rung(
 
 
 @inline
-def _climb(
-    n: int, rung: Any, turns: Floats, turns_variance: Floats, position: Floats, variance: Floats, faults: Ints
+def _unwrap(
+    n: int,
+    stage: Any,
+    turns: Floats,
+    turns_variance: Floats,
+    position: Floats,
+    variance: Floats,
+    faults: Ints,
 ) -> None:
-    """Move to the rung's nearest position, or towards it in proportion to its weight."""
-    period, slack, max_variance, averaged = rung.period, rung.slack, rung.max_variance, rung.averaged != 0
+    """Move to the stage's nearest position, or towards it in proportion to its weight."""
+    period, slack, max_variance, averaged = stage.period, stage.slack, stage.max_variance, stage.averaged != 0
     frequency = f32(1) / period
     for i in range(n):
         ahead = turns[i] - position[i] * frequency

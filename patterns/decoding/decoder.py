@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterns._arrays import empty_together
-from patterns._jit import over_rows
 from patterns.axes import Axis
 from patterns.blocks import Phase
 from patterns.decoding._kernels import RIPPLE_NODES, Sensor, decode_pixels
-from patterns.decoding.edges import refine_at_edges
 from patterns.decoding.exposures import AxisImages, merge_exposures
-from patterns.decoding.flying import blank_rejected, mark_flying_pixels
+from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels
+from patterns.decoding.gamma import Ripple, measure_ripples, ripple_table
 from patterns.decoding.noise import measure_sensor
+from patterns.decoding.order_jumps import repair_wraps
 from patterns.decoding.plan import plan_axis
-from patterns.decoding.resolution import unresolved_bits
 from patterns.decoding.result import Correspondences
-from patterns.decoding.ripple import Ripple, measure_ripples, ripple_table
 from patterns.decoding.stack import checked_frames
-from patterns.decoding.wraps import repair_wraps
+from patterns.decoding.stripe_edges import refine_at_edges
+from patterns.decoding.unresolved_bits import unresolved_bits
 from patterns.sequence import PatternSequence
+from patterns.shared.arrays import empty_together
+from patterns.shared.jit import over_rows
 
 
 def decode(

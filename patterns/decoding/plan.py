@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from patterns.axes import Axis, axis_form
 from patterns.blocks import Black, Gray, Phase, White
-from patterns.decoding._kernels import FRINGE, RUNG, STRIPES, AxisPlan
-from patterns.decoding.ladder import Rung, build_ladder
+from patterns.code_words import code_words, shown_bits, shown_words
+from patterns.decoding._kernels import FRINGE, STAGE, STRIPES, AxisPlan
+from patterns.decoding.unwrapping import Stage, unwrapping_stages
 from patterns.drawing import drawn_shift_turns, step_turns
 from patterns.errors import PatternError
 from patterns.sequence import PatternSequence, placed_blocks
-from patterns.words import code_words, shown_bits, shown_words
 
-# How far, in its own periods, a rung may land from what the rung above it said.
+# How far, in its own periods, a stage may land from what the stage above it said.
 _SLACK_AFTER_FRINGES = 0.35
 _SLACK_BEYOND_CELL = 0.15
 # A pixel is too dim if fewer standard deviations than this separate it from a wrong period.
@@ -39,7 +39,7 @@ def plan_axis(sequence: PatternSequence, axis: Axis, dropped_bits: int) -> AxisP
         for first, block in placed
         if isinstance(block, Gray) and block.axis == axis
     ]
-    ladder = build_ladder([*(block for _, block in fringes), *(each.block for each in stripes)], extent)
+    chain = unwrapping_stages([*(block for _, block in fringes), *(each.block for each in stripes)], extent)
 
     weights = np.zeros((2, sequence.frame_count), np.float32)
     for first, block in fringes:
@@ -58,13 +58,13 @@ def plan_axis(sequence: PatternSequence, axis: Axis, dropped_bits: int) -> AxisP
         words=np.concatenate([np.zeros(0, np.uint32), *tables]),
         edge_frames=np.concatenate([np.zeros(0, np.int32), *(each.edge_frames() for each in stripes)]),
         level_frames=np.array([] if fringes else level_frames(sequence, axis), np.int64),
-        rungs=np.array(
-            [(*_rung_row(ladder, index), _row(rung)) for index, rung in enumerate(ladder)],
-            RUNG,
+        stages=np.array(
+            [(*_stage_row(chain, index), _row(stage)) for index, stage in enumerate(chain)],
+            STAGE,
         ),
-        mixes=np.array([rung.mix for rung in ladder], np.float32),
+        mixes=np.array([stage.mix for stage in chain], np.float32),
         extent=np.float32(extent),
-        wrap_period=np.float32(_wrap_period(ladder)),
+        wrap_period=np.float32(_wrap_period(chain)),
     )
 
 
@@ -95,11 +95,11 @@ class _Stripes:
         return np.asarray(self.first + place * (1 + self.block.inverses), np.int32)
 
 
-def _wrap_period(ladder: list[Rung]) -> float:
+def _wrap_period(chain: list[Stage]) -> float:
     """The period of fringes that are numbered by cells as wide as themselves, or else 0."""
-    steps = pairwise(ladder)
+    steps = pairwise(chain)
     return next(
-        (rung.period for above, rung in steps if math.isclose(above.cell, rung.period, rel_tol=1e-3)), 0
+        (stage.period for above, stage in steps if math.isclose(above.cell, stage.period, rel_tol=1e-3)), 0
     )
 
 
@@ -146,18 +146,18 @@ def _word_table(block: Gray, longest_period: float) -> NDArray[np.uint32]:
     return table
 
 
-def _row(rung: Rung) -> int:
-    """Where the kernel holds the rung's phase: in its block's row, or after them all for a beat."""
-    return len(rung.mix) if rung.is_beat else rung.mix.index(1)
+def _row(stage: Stage) -> int:
+    """Where the kernel holds the stage's phase: in its block's row, or after them all for a beat."""
+    return len(stage.mix) if stage.is_beat else stage.mix.index(1)
 
 
-def _rung_row(ladder: list[Rung], index: int) -> tuple[float, float, float, bool]:
-    rung = ladder[index]
+def _stage_row(chain: list[Stage], index: int) -> tuple[float, float, float, bool]:
+    stage = chain[index]
     if index == 0:
-        return rung.period, np.inf, np.inf, False
-    above = ladder[index - 1]
+        return stage.period, np.inf, np.inf, False
+    above = chain[index - 1]
     if above.cell:
-        return rung.period, above.cell / 2 + _SLACK_BEYOND_CELL * rung.period, np.inf, False
-    slack = _SLACK_AFTER_FRINGES * rung.period
-    averaged = not (above.is_beat or rung.is_beat or rung.cell)
-    return rung.period, slack, ((rung.period - slack) / _UNWRAP_SIGMAS) ** 2, averaged
+        return stage.period, above.cell / 2 + _SLACK_BEYOND_CELL * stage.period, np.inf, False
+    slack = _SLACK_AFTER_FRINGES * stage.period
+    averaged = not (above.is_beat or stage.is_beat or stage.cell)
+    return stage.period, slack, ((stage.period - slack) / _UNWRAP_SIGMAS) ** 2, averaged

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterns._checks import check_whole
 from patterns.errors import PatternError
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_whole
 
 MAX_EXPOSURES = 64
 

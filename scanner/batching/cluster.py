@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
 
-from patterns._files import cannot_write
+from patterns.shared.files import cannot_write
 from scanner.batching.folder import flush
 from scanner.batching.job import Job, Reply
 from scanner.batching.local import Worker

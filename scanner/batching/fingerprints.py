@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from patterns.errors import ScannerError
-from scanner.batching.finding import FRAME_SUFFIXES, named_files
+from scanner.batching.discovery import FRAME_SUFFIXES, named_files
 from scanner.batching.job import Settings
 from scanner.files.output import LAYOUT_NAME
 from scanner.recordings.discovery import find_frames

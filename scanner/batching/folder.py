@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from patterns._files import SCRATCH_PREFIX, cannot_write, scratch_path
+from patterns.shared.files import SCRATCH_PREFIX, cannot_write, scratch_path
 from scanner.batching.job import Reply
 from scanner.batching.locks import locked
 from scanner.batching.result import Outcome

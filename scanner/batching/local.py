@@ -16,7 +16,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from pathlib import Path
 
-from patterns._jit import thread_count
+from patterns.shared.jit import thread_count
 from scanner.batching.job import Job, Reply
 
 _COMMAND = (sys.executable, "-P", "-m", "scanner.batching.worker")

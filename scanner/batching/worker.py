@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from calibration.files import native
-from patterns._files import cannot_write, scratch_path
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.mirrors import MirrorArray
+from patterns.shared.files import cannot_write, scratch_path
 from scanner.batching.job import Job, Reply, package_version
 from scanner.batching.locks import compiling_in_turn
 from scanner.clouds.advice import explain_rejections

@@ -8,11 +8,11 @@ from numbers import Integral
 from pathlib import Path
 
 from calibration.files import RigSource, as_rig, native
-from patterns._files import PathLike
 from patterns.errors import ScannerWarning
 from patterns.mirrors import MirrorArray, mirror_array
+from patterns.shared.files import PathLike
 from scanner.batching.cluster import run_on_cluster
-from scanner.batching.finding import find_recordings, refuse_clashes
+from scanner.batching.discovery import find_recordings, refuse_clashes
 from scanner.batching.fingerprints import fingerprint, shared_fingerprint
 from scanner.batching.folder import OutputFolder, claim
 from scanner.batching.job import Job, Settings, package_version

@@ -6,9 +6,9 @@ from typing import Any
 from calibration.boards import Board
 from calibration.files import save_rig
 from calibration.solver import Calibration
-from patterns._files import PathLike
-from scanner.reports.calibration_plots import write_plots
-from scanner.reports.calibration_text import describe, summarise
+from patterns.shared.files import PathLike
+from scanner.calibrating.plots import write_plots
+from scanner.calibrating.text import describe, summarise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from patterns._files import PathLike
+from patterns.shared.files import PathLike
 from scanner.calibrating.pairing import Pair, pair_by_number, pair_by_side, side_of
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME

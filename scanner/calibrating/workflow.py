@@ -13,9 +13,9 @@ from calibration.files.rigs import load_cameras
 from calibration.lens import Lens
 from calibration.rig import Rig
 from calibration.solver import CalibrationError, Rejected, View, fit_rig
-from patterns._files import PathLike
 from patterns.errors import ScannerWarning
-from scanner.calibrating.observing import observe_source
+from patterns.shared.files import PathLike
+from scanner.calibrating.observations import observe_source
 from scanner.calibrating.result import CalibrationResult
 from scanner.calibrating.sources import Paths, Pose, Source, pair_sources, pose_sources
 from scanner.recordings.layout import read_layout

@@ -7,15 +7,15 @@ from typing import Literal, Self
 
 from calibration.errors import RigError
 from calibration.rig import Rig
-from patterns._checks import check_flag, check_whole
-from patterns._files import PathLike
 from patterns.codecs import DEFAULT_CODEC, make_sequence
 from patterns.errors import PatternError
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_flag, check_whole
+from patterns.shared.files import PathLike
+from scanner.capture.acquisition import take_recording
 from scanner.capture.exposing import auto_exposure
 from scanner.capture.photographer import Photographer
 from scanner.capture.streaming import stream_clouds
-from scanner.capture.takes import take_recording
 from scanner.capture.texture import take_texture
 from scanner.capture.timing import Sync, choose_sync, exposure_times
 from scanner.clouds.cloud import Cloud

@@ -10,9 +10,9 @@ from patterns.blocks import Black, White
 from patterns.errors import ScannerWarning
 from patterns.sequence import PatternSequence
 from scanner.capture.errors import TimingError
-from scanner.capture.feed import grey
-from scanner.capture.likeness import sample
+from scanner.capture.frame_stream import grey
 from scanner.capture.photographer import Photographer
+from scanner.capture.similarity import sample
 from scanner.devices.interfaces import Leds
 
 _START_US, _LONGEST_US = 20_000, 1_000_000

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from patterns.drawing import draw
 from patterns.sequence import PatternSequence
-from scanner.capture import software, timing
+from scanner.capture import software_sync, timing
 from scanner.capture.errors import TimingError
-from scanner.capture.feed import Feed, Picture
+from scanner.capture.frame_stream import Feed, Picture
 from scanner.devices.interfaces import Camera, Leds, Projector
 from scanner.errors import DeviceError
 
@@ -48,7 +48,7 @@ class Photographer:
         self._period_us = period_us
         self._loaded: tuple[object, int] | None = None
         self._draw = lru_cache(maxsize=1)(draw)
-        self._latencies: dict[object, list[software.Latency]] = {}
+        self._latencies: dict[object, list[software_sync.Latency]] = {}
         self._holds = sync == "software" and projector.info.triggers
         if period_us is not None and sync != "free-running":
             raise TimingError(
@@ -115,10 +115,12 @@ class Photographer:
         return [feed.take("The closing frame") for feed in feeds]
 
     def _show_and_settle(
-        self, feeds: list[Feed], latencies: list[software.Latency], count: int, keep: Keep
+        self, feeds: list[Feed], latencies: list[software_sync.Latency], count: int, keep: Keep
     ) -> list[Picture]:
         def settle(previous: Sequence[Picture | None], what: str) -> list[Picture]:
-            return [software.settled(*each, what) for each in zip(feeds, latencies, previous, strict=True)]
+            return [
+                software_sync.settled(*each, what) for each in zip(feeds, latencies, previous, strict=True)
+            ]
 
         pictures: Sequence[Picture | None] = [None] * len(feeds)
         for index in range(count):
@@ -154,16 +156,18 @@ class Photographer:
         self._loaded = None
         return self.projector.load(images, bit_depth=depth, exposure_us=exposure_us, period_us=period_us)
 
-    def _latency(self, exposure_us: int, period_us: int | None) -> list[software.Latency]:
+    def _latency(self, exposure_us: int, period_us: int | None) -> list[software_sync.Latency]:
         if (key := (exposure_us, self._light())) not in self._latencies:
             mirrors = self.projector.mirrors
-            images = [np.full((mirrors.rows, mirrors.columns), on, np.uint8) for on in software.PROBE_LEVELS]
+            images = [
+                np.full((mirrors.rows, mirrors.columns), on, np.uint8) for on in software_sync.PROBE_LEVELS
+            ]
             self._send(np.stack(images), 1, exposure_us, period_us)
             found = []
             for index in range(len(self.cameras)):
                 with self._armed(exposure_us, period_us, frames=1) as feeds:
                     self._start()
-                    found.append(software.measure_latency(self._show, feeds[index]))
+                    found.append(software_sync.measure_latency(self._show, feeds[index]))
             self._latencies[key] = found
         return self._latencies[key]
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from patterns.blocks import White
 from patterns.sequence import PatternSequence
-from scanner.capture.feed import grey
+from scanner.capture.frame_stream import grey
 from scanner.capture.photographer import Photographer
 from scanner.devices.interfaces import Colour, Leds
 from scanner.errors import DeviceError

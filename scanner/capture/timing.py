@@ -5,9 +5,9 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args
 
-from patterns._checks import check_choice, check_whole
 from patterns.decoding.stack import MAX_EXPOSURES
 from patterns.errors import ScannerWarning
+from patterns.shared.checks import check_choice, check_whole
 from scanner.capture.errors import TimingError
 from scanner.devices.interfaces import CameraInfo, ProjectorInfo
 

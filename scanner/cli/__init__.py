@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from patterns._jit import announce_compiling
 from patterns.errors import ScannerError, ScannerWarning
+from patterns.shared.jit import announce_compiling
 from scanner.cli._output import note
 
 # Each is the function `command` in the module of the same name.

@@ -9,8 +9,8 @@ import click
 from calibration.boards import Board
 from calibration.files.rigs import load_cameras
 from scanner.capture.bench import Bench
+from scanner.capture.board_poses import WANTED_POSES, PoseFolder, Standing, assess
 from scanner.capture.errors import SpoiledCapture
-from scanner.capture.posing import WANTED_POSES, PoseFolder, Standing, assess
 from scanner.cli._output import note
 from scanner.setup import connect
 from scanner.simulation.bench import SimulatedBench

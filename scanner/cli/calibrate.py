@@ -9,11 +9,11 @@ import click
 import scanner
 from calibration.boards import parse_board
 from calibration.files.rigs import rig_suffix
+from scanner.calibrating.plots import plot_format
 from scanner.calibrating.workflow import PoseWarning, calibrate
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.files.output import atomic_file, check_free
-from scanner.reports.calibration_plots import plot_format
 
 _SIDE_HELP = "The {} camera's photographs: a folder, or a wildcard in quotes."
 

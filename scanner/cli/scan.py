@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from patterns._files import cannot_write
 from patterns.errors import ScannerError, ScannerWarning
+from patterns.shared.files import cannot_write
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.summary import describe, summarise

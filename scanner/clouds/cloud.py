@@ -13,8 +13,8 @@ from patterns.decoding.result import Reason, count_rejected
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.export import check_format, export_cloud
-from scanner.clouds.greys import stretch_to_white
 from scanner.clouds.ply import write_ply
+from scanner.clouds.shading import stretch_to_white
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
 

@@ -5,7 +5,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import kernel
+from patterns.shared.jit import kernel
 
 _VERTEX = np.dtype(
     [(axis, "<f4") for axis in "xyz"]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._files import PathLike, reason
+from patterns.shared.files import PathLike, reason
 from scanner.clouds._open3d import import_open3d, muted_stderr
 from scanner.clouds.errors import CloudFileError
 

@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._checks import check_choice, check_flag, check_whole
 from patterns.errors import ScannerWarning
 from patterns.mirrors import MirrorArray, mirror_array
+from patterns.shared.checks import check_choice, check_flag, check_whole
 from scanner.devices.interfaces import ProjectorInfo
 from scanner.errors import DeviceError
 

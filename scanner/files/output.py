@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import deflate
 
-from patterns._files import (
+from patterns.shared.files import (
     SCRATCH_PREFIX,
     PathLike,
     cannot_write,

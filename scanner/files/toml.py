@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from patterns._files import read_text
 from patterns.errors import ScannerError, suggest
+from patterns.shared.files import read_text
 
 T = TypeVar("T")
 

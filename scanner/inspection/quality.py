@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from patterns.blocks import Phase, Skip
 from patterns.decoding.decoder import decode
 from patterns.decoding.noise import measure_sensor
-from patterns.decoding.resolution import unresolved_bits
 from patterns.decoding.result import Reason, count_rejected
+from patterns.decoding.unresolved_bits import unresolved_bits
 from patterns.sequence import PatternSequence, placed_blocks
 from scanner.clouds.advice import ADVICE, explain_rejections
 

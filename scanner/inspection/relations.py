@@ -149,7 +149,7 @@ def _descend(
         own, rough = mix @ turns, last * float(mix @ rates) / last_rate
         frequency, coherence = fit_line(position, own, rough, 0.4 * rough)
         span = float(np.ptp(np.percentile(position, [2, 98])))
-        # What scatters the phases, such as ripple on the coarser rung, tilts the line too.
+        # What scatters the phases, such as ripple on the coarser stage, tilts the line too.
         scatter = np.sqrt(-2 * np.log(np.clip(coherence, 1e-9, 1))) / (2 * np.pi)
         frequency = _simple(frequency, min((0.01 + 3 * scatter) / max(span, 1e-3), 0.025 * frequency), 1)
         offset = mean_turns(own - frequency * position)

@@ -10,10 +10,10 @@ from typing import Any
 
 from calibration.files import RigSource, as_rig
 from calibration.matching import check_rig_fits
-from patterns._files import PathLike
 from patterns.blocks import Block, Gray, Phase
 from patterns.mirrors import MirrorArray, mirror_array
 from patterns.sequence import PatternSequence, placed_blocks
+from patterns.shared.files import PathLike
 from scanner.errors import RecordingError
 from scanner.files.output import atomic_file, check_free
 from scanner.inspection.inference import Hints, Notes

@@ -11,10 +11,10 @@ from calibration.boards.board import Floats
 from calibration.files import RigSource, as_rig
 from calibration.lens import Lens
 from calibration.transform import Transform
-from patterns._files import PathLike
-from scanner.calibrating.observing import plain_picture
+from patterns.shared.files import PathLike
+from scanner.calibrating.board_images import stills
+from scanner.calibrating.observations import plain_picture
 from scanner.calibrating.sources import expand, pose_folders
-from scanner.calibrating.stills import stills
 from scanner.merging.errors import MergeError
 from scanner.merging.turntable import Turntable
 from scanner.recordings.loading import load

@@ -9,7 +9,7 @@ import numpy as np
 from calibration.boards.board import Floats
 from calibration.transform import Transform
 from scanner.clouds._open3d import import_open3d
-from scanner.merging.fit import Fit
+from scanner.merging.overlap import Fit
 from scanner.merging.surface import Surface
 
 _RANSAC_TRIALS = 30_000

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from calibration.transform import Transform
-from patterns._files import PathLike
+from patterns.shared.files import PathLike
 from scanner.clouds.points import Points
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from calibration.errors import RigError
 from calibration.files.numbers import numbers
 from calibration.transform import Transform
-from patterns._files import PathLike, read_text
+from patterns.shared.files import PathLike, read_text
 from scanner.files.output import atomic_file, check_free
 from scanner.merging.errors import MergeError
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from calibration.files import RigSource
 from calibration.transform import Transform
-from patterns._files import PathLike
+from patterns.shared.files import PathLike
 from scanner.calibrating.sources import expand, pose_folders
 from scanner.clouds.cloud import Cloud
 from scanner.clouds.points import Points, as_points
 from scanner.merging.errors import MergeError
-from scanner.merging.placing import default_tolerance_mm, place
+from scanner.merging.multiway_registration import default_tolerance_mm, place
 from scanner.merging.registration import repeatably
 from scanner.merging.result import Merged, Pair
 from scanner.merging.surface import Surface

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.clouds import topology
 from scanner.clouds.errors import ModelError
+from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import sample, search_tree, spacing
 from scanner.clouds.points import Points
-from scanner.meshing import topology
 from scanner.meshing._solver import solve
 from scanner.meshing.backing import backing, is_one_sided
-from scanner.meshing.surface import Mesh
 
 Array = NDArray[Any]
 

@@ -5,12 +5,12 @@ from os import PathLike
 from patterns.errors import suggest
 from scanner.clouds._checks import check_positive
 from scanner.clouds.errors import ModelError
+from scanner.clouds.grid import grid_faces
+from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import is_one_view
 from scanner.clouds.points import Points, PointSource, as_points
-from scanner.meshing.grid import grid_faces
+from scanner.clouds.topology import compact
 from scanner.meshing.poisson import poisson_mesh
-from scanner.meshing.surface import Mesh
-from scanner.meshing.topology import compact
 
 METHODS = ("auto", "grid", "poisson")
 

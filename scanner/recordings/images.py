@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, TiffImagePlugin, UnidentifiedImageError
 
-from patterns._files import reason
+from patterns.shared.files import reason
 from scanner.errors import RecordingError
 
 Pixels = NDArray[Any]  # uint8 or uint16

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from patterns._checks import check_whole
 from patterns.blocks import BLOCK_KINDS, Block
 from patterns.decoding.stack import MAX_EXPOSURES
 from patterns.errors import PatternError, suggest
 from patterns.mirrors import MODELS, MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_whole
 from scanner.errors import RecordingError
 from scanner.files.toml import Table, read_toml
 from scanner.recordings.stacks import BAYER_PATTERNS

@@ -7,10 +7,10 @@ from typing import Literal
 from calibration.errors import RigError
 from calibration.files import RigSource, as_rig, load_rig
 from calibration.rig import Rig
-from patterns._files import PathLike, reason
 from patterns.blocks import Skip, White
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence, placed_blocks
+from patterns.shared.files import PathLike, reason
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, SUCCESSOR
 from scanner.recordings.discovery import list_frames, missing_numbers, without_strays

@@ -9,7 +9,7 @@ import deflate
 import numpy as np
 from PIL import Image
 
-from patterns._jit import kernel
+from patterns.shared.jit import kernel
 from scanner.recordings.images import Pixels
 
 _START = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.rig import Rig
-from patterns._checks import check_whole
-from patterns._files import PathLike
 from patterns.decoding.stack import MAX_EXPOSURES
 from patterns.sequence import PatternSequence
+from patterns.shared.checks import check_whole
+from patterns.shared.files import PathLike
 from scanner.errors import RecordingError
 from scanner.recordings.images import Pixels
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import thread_count
+from patterns.shared.jit import thread_count
 from scanner.errors import RecordingError
 from scanner.files.output import checksum
 from scanner.recordings import arrays, images, png

@@ -13,11 +13,11 @@ import numpy as np
 
 from calibration.errors import RigError
 from calibration.files import save_rig
-from patterns._files import PathLike, cannot_write
-from patterns._jit import thread_count
 from patterns.errors import ScannerError
+from patterns.shared.files import PathLike, cannot_write
+from patterns.shared.jit import thread_count
 from scanner.errors import OutputError, RecordingError
-from scanner.files.growing import GrowingFolder
+from scanner.files.incremental import GrowingFolder
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME
 from scanner.recordings.discovery import TEXTURE_NAME
 from scanner.recordings.images import Pixels

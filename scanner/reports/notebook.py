@@ -2,7 +2,7 @@
 
 from calibration.boards import Board
 from calibration.solver import Calibration
-from patterns._sheet import contact_sheet
+from patterns.shared.contact_sheet import contact_sheet
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.cloud import Cloud
 from scanner.recordings.recording import Recording

@@ -10,9 +10,9 @@ from calibration.boards import Board
 from calibration.solver import Calibration
 from patterns.errors import ScannerError
 from scanner.batching.result import BatchResult, Outcome
+from scanner.calibrating.plots import draw_plots
+from scanner.calibrating.text import device_name, parameter_rows, pose_rows
 from scanner.clouds.reading import read_points
-from scanner.reports.calibration_plots import draw_plots
-from scanner.reports.calibration_text import device_name, parameter_rows, pose_rows
 from scanner.reports.page import Page, Picture, Section, Table, Verdict
 from scanner.reports.pictures import data_uri, figure_uri, points_image
 from scanner.verification.result import QUANTITIES, SurfaceFit, Verification

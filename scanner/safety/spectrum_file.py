@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._files import PathLike, read_text
+from patterns.shared.files import PathLike, read_text
 from scanner.safety._checks import ThermalError
 from scanner.safety.spectrum import checked_spectrum
 

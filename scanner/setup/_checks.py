@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from patterns._checks import check_choice, check_whole
+from patterns.shared.checks import check_choice, check_whole
 from scanner.setup.errors import SetupError
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from patterns._checks import check_number, check_whole
+from patterns.shared.checks import check_number, check_whole
 from scanner.devices import cameras
 from scanner.devices.cameras._pixels import pixel_layout
 from scanner.devices.cameras.basler import TRANSPORTS

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from patterns._checks import check_flag, check_whole
 from patterns.codecs import AXIS_CHOICES, CODECS, DEFAULT_CODEC
 from patterns.decoding.stack import MAX_EXPOSURES
+from patterns.shared.checks import check_flag, check_whole
 from scanner.capture.bench import DEFAULT_EXPOSURE_US
 from scanner.setup._checks import check_word
 from scanner.setup.errors import SetupError

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from patterns._files import PathLike
 from patterns.errors import ScannerError
+from patterns.shared.files import PathLike
 from scanner.capture.bench import Bench
 from scanner.errors import DeviceError
 from scanner.setup.reading import Devices, read_setup

@@ -4,11 +4,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
-from patterns._checks import check_flag, check_number, check_whole
 from patterns.mirrors import MODELS, MirrorArray, mirror_array
+from patterns.shared.checks import check_flag, check_number, check_whole
 from scanner.devices.interfaces import Projector
 from scanner.devices.lightcrafter import LightCrafter, LightCrafterProjector
-from scanner.devices.lightcrafter.gate.ceilings import COOLED_LIMIT, LOWEST, PASSIVE_LIMIT
+from scanner.devices.lightcrafter.gate.current_limits import COOLED_LIMIT, LOWEST, PASSIVE_LIMIT
 from scanner.devices.lightcrafter.values import Flips, Led, Polarity, TriggerOutput
 from scanner.devices.screen import CHANNELS, MAX_MONITOR, ScreenProjector
 from scanner.safety.policy import LedPolicy

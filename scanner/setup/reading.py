@@ -8,10 +8,10 @@ from typing import TypeVar
 
 from calibration.files import load_rig
 from calibration.rig import Rig
-from patterns._files import PathLike
 from patterns.codecs import make_sequence
 from patterns.errors import ScannerError, suggest
 from patterns.mirrors import MODELS, MirrorArray
+from patterns.shared.files import PathLike
 from scanner.files.toml import Table, read_toml
 from scanner.safety.policy import LedPolicy
 from scanner.setup.cameras import CAMERAS, CameraSetup, GenICamSetup, PortSetup, WebcamSetup

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 
 from calibration.rig import Rig
-from patterns._checks import check_flag, check_whole
+from patterns.shared.checks import check_flag, check_whole
 from scanner.files.toml import Table
 from scanner.setup._checks import check_size, check_word
 from scanner.simulation import presets

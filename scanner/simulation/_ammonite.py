@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel
+from patterns.shared.jit import inline, kernel
 
 Floats = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calibration.rig import Rig
-from patterns._jit import kernel, over_rows
 from patterns.drawing import draw
 from patterns.mirrors import MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
+from patterns.shared.jit import kernel, over_rows
 from scanner.simulation.errors import SimulationError, check_positive, check_range
 from scanner.simulation.interreflection import Interreflection
 from scanner.simulation.light_field import LightField

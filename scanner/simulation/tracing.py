@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from calibration.lens import Lens
 from calibration.transform import Transform
-from patterns._jit import over_rows
+from patterns.shared.jit import over_rows
 from scanner.simulation.light_field import LightField
 from scanner.simulation.shapes import Floats, Scene, dot
 

@@ -10,7 +10,7 @@ import numpy as np
 from patterns.errors import ScannerWarning
 from scanner.verification.errors import VerificationError
 from scanner.verification.result import Point, SurfaceFit, Verification
-from scanner.verification.search import BALL_REACH, find_balls, find_flats
+from scanner.verification.segmentation import BALL_REACH, find_balls, find_flats
 from scanner.verification.selection import Selection, select
 from scanner.verification.surfaces import FEWEST_POINTS, Ball, Flat, Floats, Surface, fit_dropping
 

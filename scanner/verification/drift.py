@@ -8,8 +8,8 @@ from calibration.boards import Board, parse_board
 from calibration.files import RigSource, as_rig, save_rig
 from calibration.rig import Rig
 from calibration.solver import CalibrationError, Drift, refit_pose
-from patterns._files import PathLike
-from scanner.calibrating.observing import observe_source
+from patterns.shared.files import PathLike
+from scanner.calibrating.observations import observe_source
 from scanner.calibrating.sources import Pose, pose_sources
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from patterns._jit import over_rows
+from patterns.shared.jit import over_rows
 
 ROOT = Path(__file__).parents[2]
 PROBE = """

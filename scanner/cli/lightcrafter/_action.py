@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from patterns._files import reason
+from patterns.shared.files import reason
 from scanner.cli._output import show_result
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.errors import SettingError

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from patterns._files import PathLike
+from patterns.shared.files import PathLike
 from scanner.devices.cameras._driver import import_extra
 from scanner.devices.cameras._features import Features, FeatureValue
 from scanner.devices.cameras._industrial import Edge, IndustrialCamera, choose_device

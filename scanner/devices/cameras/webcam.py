@@ -9,8 +9,8 @@ from typing import Any
 import cv2
 from numpy.typing import NDArray
 
-from patterns._files import PathLike
 from patterns.errors import ScannerWarning
+from patterns.shared.files import PathLike
 from scanner.devices.cameras._driver import Driver
 from scanner.devices.interfaces import CameraInfo, Frame
 from scanner.errors import CameraTimeout, DeviceError

@@ -13,7 +13,7 @@ from scanner.devices.lightcrafter._fields import Unsigned, checked
 from scanner.devices.lightcrafter._link import Link
 from scanner.devices.lightcrafter.commands import Command, Returned, Sent
 from scanner.devices.lightcrafter.errors import CommandError, LinkError, ProtocolError, SettingError, explain
-from scanner.devices.lightcrafter.gate.keeper import Gate
+from scanner.devices.lightcrafter.gate.interlock import Gate
 from scanner.devices.lightcrafter.gate.verdict import SafetyVerdict
 from scanner.devices.lightcrafter.packets import Assembler, Packet, PacketType
 from scanner.errors import DeviceError

@@ -12,7 +12,7 @@ from scanner.devices.interfaces import Colour, ProjectorInfo
 from scanner.devices.lightcrafter._fields import U32, checked
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.gate.ceilings import ceiling
+from scanner.devices.lightcrafter.gate.current_limits import ceiling
 from scanner.devices.lightcrafter.gate.state import LEDS, State
 from scanner.devices.lightcrafter.planner import (
     CAMERA_PULSE,

@@ -8,7 +8,7 @@ import pytest
 
 import scanner
 from scanner.batching import worker, workflow
-from scanner.batching.finding import find_recordings
+from scanner.batching.discovery import find_recordings
 from scanner.batching.folder import claim
 from scanner.batching.summary import as_text
 

@@ -12,7 +12,7 @@ from calibration.boards import parse_board
 from calibration.solver import CalibrationError, View
 from patterns import PatternSequence, make_sequence
 from patterns.blocks import White
-from scanner.calibrating.observing import observe_recording
+from scanner.calibrating.observations import observe_recording
 from scanner.simulation import Renderer, default_rig
 from scanner.simulation.boards import board_poses, board_scene
 

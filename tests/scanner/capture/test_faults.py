@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import scanner
-from scanner.capture import SpoiledCapture, TimingError, software
+from scanner.capture import SpoiledCapture, TimingError, software_sync
 from scanner.devices.lightcrafter.emulator import Fault
 from scanner.errors import CameraTimeout, DeviceError
 from scanner.simulation import Plane, Scene, default_rig
@@ -108,7 +108,7 @@ def test_lasting_flicker_is_reported(sync, monkeypatch):
         camera.gain = 1 + 0.3 * np.sin(2.4 * number)
         return [frame]
 
-    monkeypatch.setattr(software, "_PATIENCE_S", 0)
+    monkeypatch.setattr(software_sync, "_PATIENCE_S", 0)
     bench = fake_bench(sync, camera={"fault": flickering})
     with pytest.raises((SpoiledCapture, TimingError), match="light"):
         bench.scan()
@@ -123,7 +123,7 @@ def test_a_silent_camera_is_not_waited_for_again():
 
 
 def test_a_capped_lens_is_reported(monkeypatch):
-    monkeypatch.setattr(software, "_PATIENCE_S", 0)
+    monkeypatch.setattr(software_sync, "_PATIENCE_S", 0)
     bench = fake_bench("software")
     bench._camera.gain = 1e-6
     with pytest.raises(TimingError, match="lens cap"):

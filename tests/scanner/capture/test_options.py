@@ -14,7 +14,7 @@ from scanner.devices.lightcrafter import LightCrafter
 from scanner.devices.lightcrafter.emulator import Emulator
 from scanner.devices.lightcrafter.projector import LightCrafterProjector
 from scanner.errors import DeviceError, OutputError
-from scanner.files.growing import GrowingFolder
+from scanner.files.incremental import GrowingFolder
 from scanner.safety import LedPolicy
 from scanner.simulation import Optics, Plane, Scene, default_rig
 from tests.fake_devices import FakeCamera, FakeProjector, assert_right, fake_bench

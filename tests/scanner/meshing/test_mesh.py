@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import scanner
 from scanner import Points, ScannerError
-from scanner.meshing.topology import close_holes, is_closed, part_twins
+from scanner.clouds.topology import close_holes, is_closed, part_twins
 from tests.shapes import ball, ball_before_wall
 
 RECORDING = Path(__file__).parents[3] / "datasets/simulated-format-1"

@@ -9,7 +9,7 @@ from typing import Any
 
 from scanner.devices.lightcrafter import commands
 from scanner.devices.lightcrafter.commands import Command
-from scanner.devices.lightcrafter.gate.ceilings import LOWEST, Ceiling, ceiling, setting_text
+from scanner.devices.lightcrafter.gate.current_limits import LOWEST, Ceiling, ceiling, setting_text
 from scanner.devices.lightcrafter.gate.state import LEDS, State
 from scanner.devices.lightcrafter.values import DisplayMode
 from scanner.safety.policy import LedPolicy

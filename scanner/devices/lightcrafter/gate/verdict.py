@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from scanner.devices.lightcrafter.gate import ceilings
+from scanner.devices.lightcrafter.gate import current_limits
 from scanner.devices.lightcrafter.gate.decision import breaches
 from scanner.devices.lightcrafter.gate.state import LEDS, State
 from scanner.devices.lightcrafter.values import LedCurrent
@@ -73,26 +73,26 @@ def verdict(state: State, policy: LedPolicy, *, registers_written: bool = False)
         notes = [HEAT_NOT_CHECKED]
     else:
         array_c = max(
-            ceilings.array_c(
-                getattr(state.current, led), ceilings.lit_share(state, led, policy), policy.ceramic_c
+            current_limits.array_c(
+                getattr(state.current, led), current_limits.lit_share(state, led, policy), policy.ceramic_c
             )
             for led in LEDS
         )
-        limit_c = ceilings.limit_c(state, policy)
-        on_fraction = None if state.at_rest else ceilings.worst_on_fraction(state, policy)
+        limit_c = current_limits.limit_c(state, policy)
+        on_fraction = None if state.at_rest else current_limits.worst_on_fraction(state, policy)
         duty = (
             "at best: the landed duty cycle is checked when a sequence starts"
             if on_fraction is None
             else f"at a landed duty cycle of {duty_text(on_fraction)}"
         )
         notes = [f"The array is at about {array_c:.1f} °C, and its limit is {limit_c:.1f} °C {duty}."]
-        notes += filter(None, [ceilings.DMD.stand_in, None if policy.derating else APPROXIMATION])
+        notes += filter(None, [current_limits.DMD.stand_in, None if policy.derating else APPROXIMATION])
     if registers_written:
         notes.append("Registers were written directly, and their effect was not checked.")
     return SafetyVerdict(
         policy=policy,
         current=state.current,
-        highest=tuple(ceilings.ceiling(state, led, policy).highest for led in LEDS),
+        highest=tuple(current_limits.ceiling(state, led, policy).highest for led in LEDS),
         problems=tuple(map(str, breaches(state, policy))),
         notes=tuple(notes),
         array_c=array_c,

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibration.boards import Board, Detection
 from calibration.lens import Lens
-from calibration.solver.adjustment import Fit
+from calibration.solver.bundle_adjustment import Fit
 from calibration.solver.model import BOW, Model, as_pose, as_transform, lens_values, placement_values
 from calibration.solver.values import CalibrationError, Device, Floats, View
 from calibration.transform import Transform

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from patterns.blocks import Gray, Phase
 from patterns.sequence import PatternSequence, placed_blocks
-from scanner.capture.likeness import Sample, alike, changed_share, sample
+from scanner.capture.similarity import Sample, alike, changed_share, sample
 
 _PHASE_BINS = 12
 _FEWEST_PIXELS = 240

@@ -8,8 +8,8 @@ from pathlib import Path
 from calibration.boards import Board
 from calibration.lens import Lens
 from calibration.solver import CalibrationError, Rejected, View, fit_rig
-from calibration.solver.screening import FEWEST_POSES
-from scanner.calibrating.observing import observe_source
+from calibration.solver.pose_rejection import FEWEST_POSES
+from scanner.calibrating.observations import observe_source
 from scanner.calibrating.sources import Source
 from scanner.capture.bench import Bench
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from patterns._files import reason
+from patterns.shared.files import reason
 from scanner.batching.result import BatchError, Outcome
 from scanner.files.output import INCOMPLETE, INVENTORY, LAYOUT_NAME
 from scanner.recordings.discovery import IMAGE_SUFFIXES, find_frames

@@ -9,10 +9,10 @@ from calibration.boards import Board
 from calibration.lens import Lens
 from calibration.solver.values import Calibration, Device, Floats
 from calibration.transform import Transform
-from patterns._files import PathLike
+from patterns.shared.files import PathLike
+from scanner.calibrating.text import device_name
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
-from scanner.reports.calibration_text import device_name
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _CELLS_ACROSS = 20

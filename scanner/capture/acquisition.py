@@ -9,9 +9,9 @@ import numpy as np
 
 from patterns.sequence import PatternSequence
 from scanner.capture.errors import SpoiledCapture
-from scanner.capture.feed import Picture, grey
+from scanner.capture.frame_checks import find_fault
+from scanner.capture.frame_stream import Picture, grey
 from scanner.capture.photographer import Photographer
-from scanner.capture.soundness import find_fault
 from scanner.errors import CameraTimeout, DeviceError, OutputError
 from scanner.recordings.recording import Recording
 from scanner.recordings.writer import RecordingWriter

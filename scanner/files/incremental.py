@@ -11,7 +11,7 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from patterns._files import SCRATCH_PREFIX, made_folder, scratch_path
+from patterns.shared.files import SCRATCH_PREFIX, made_folder, scratch_path
 from scanner.errors import OutputError
 from scanner.files.output import INCOMPLETE, INVENTORY, SUCCESSOR, check_free, seal, written_earlier
 

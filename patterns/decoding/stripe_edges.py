@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel, over_rows
 from patterns.decoding._kernels import AxisPlan, Sensor
 from patterns.decoding.exposures import AxisImages
 from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel, over_rows
 
 Floats = NDArray[np.float32]
 f32 = np.float32

@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from patterns._quick_cache import load_quickly
+from patterns.shared.kernel_cache import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

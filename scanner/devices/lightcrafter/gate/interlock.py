@@ -9,7 +9,7 @@ from patterns.errors import ScannerWarning
 from scanner.devices.lightcrafter import commands
 from scanner.devices.lightcrafter.commands import Command, Returned, Sent
 from scanner.devices.lightcrafter.errors import CommandError
-from scanner.devices.lightcrafter.gate.ceilings import LOWEST, corrected
+from scanner.devices.lightcrafter.gate.current_limits import LOWEST, corrected
 from scanner.devices.lightcrafter.gate.decision import Breach, breaches, decide, outcome
 from scanner.devices.lightcrafter.gate.observer import Observer, Send
 from scanner.devices.lightcrafter.gate.state import State

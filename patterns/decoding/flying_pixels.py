@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel, over_rows
 from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel, over_rows
 
 Floats = NDArray[np.float32]
 f32 = np.float32

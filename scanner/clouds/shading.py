@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import kernel
+from patterns.shared.jit import kernel
 
 # This share of the points is left darker than white.
 _WHITE_QUANTILE = 0.995

@@ -10,7 +10,7 @@ import numpy as np
 from calibration.transform import Transform
 from scanner.merging import registration
 from scanner.merging.errors import MergeError
-from scanner.merging.fit import LEAST_AGREEMENT, LEAST_OVERLAP, Fit, can_slide, measure
+from scanner.merging.overlap import LEAST_AGREEMENT, LEAST_OVERLAP, Fit, can_slide, measure
 from scanner.merging.surface import Surface
 
 Fits = dict[tuple[int, int], Fit]  # by the numbers of the target and the source, of which the target is lower

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.solver.adjustment import Fit, Quadratic, adjust, covariance, leave_one_out
+from calibration.solver.bundle_adjustment import Fit, Quadratic, adjust, covariance, leave_one_out
 from calibration.solver.model import Model, as_transform, observed
 from calibration.solver.values import Device, Floats, View
 

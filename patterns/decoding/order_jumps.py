@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns._jit import inline, kernel, over_rows
+from patterns.shared.jit import inline, kernel, over_rows
 
 Floats = NDArray[np.float32]
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.solver.adjustment import Fit, Quadratic, adjust, inverse, linearise, stepped
+from calibration.solver.bundle_adjustment import Fit, Quadratic, adjust, inverse, linearise, stepped
 from calibration.solver.model import BOW, PINHOLE, PLACEMENT, Model
 from calibration.solver.values import Floats
 

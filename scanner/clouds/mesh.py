@@ -12,7 +12,7 @@ from scanner.clouds._checks import frozen_rows
 from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
 from scanner.clouds.export import save_geometry
-from scanner.meshing.topology import face_vectors, is_closed, sum_at_vertices
+from scanner.clouds.topology import face_vectors, is_closed, sum_at_vertices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from calibration.boards import Board, detect
 from calibration.solver import Rejected, View, observe
-from patterns._files import PathLike
 from patterns.decoding.decoder import decode
 from patterns.errors import PatternError
+from patterns.shared.files import PathLike
+from scanner.calibrating.board_images import Still, movement_px, stills
 from scanner.calibrating.sources import Source
-from scanner.calibrating.stills import Still, movement_px, stills
 from scanner.errors import RecordingError
 from scanner.files.output import checksum
 from scanner.recordings.loading import load

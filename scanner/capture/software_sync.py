@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scanner.capture.errors import SpoiledCapture, TimingError
-from scanner.capture.feed import Feed, Picture, grey
-from scanner.capture.likeness import Sample, alike, noise_in, sample
+from scanner.capture.frame_stream import Feed, Picture, grey
+from scanner.capture.similarity import Sample, alike, noise_in, sample
 
 PROBE_LEVELS = (0, 1, 0, 1)  # black and white in turn
 

@@ -4,7 +4,7 @@ import pytest
 
 import scanner
 from patterns.codecs import CODECS
-from scanner.capture.soundness import find_fault
+from scanner.capture.frame_checks import find_fault
 from tests.fake_devices import MIRRORS, fake_bench, wall
 
 DATASETS = Path(__file__).parents[3] / "datasets"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calibration.solver.adjustment import Fit, adjust
+from calibration.solver.bundle_adjustment import Fit, adjust
 from calibration.solver.model import observed
 from calibration.solver.values import CalibrationError, Floats, Rejected, View
 

@@ -5,7 +5,7 @@ import pytest
 
 from patterns import Gray, MirrorArray, PatternSequence, Phase, draw, make_sequence
 from patterns.axes import axis_form, mirror_coordinates
-from patterns.words import code_words
+from patterns.code_words import code_words
 
 
 def stripe_widths(code, bits):
