@@ -14,6 +14,7 @@ from patterns.errors import ScannerWarning
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
 from scanner.safety.derating import duty_text
+from scanner.safety.padding import buffered_patterns, padded_count
 
 _LONGEST_TRIED = 1000
 
@@ -26,8 +27,6 @@ def sequence_duty(sequence: PatternSequence, timing: Timing | None = None) -> ND
 
 def padding(sequence: PatternSequence) -> int:
     """How many black frames the projector needs after the sequence."""
-    from scanner.devices.lightcrafter.limits import padded_count  # the driver imports this package
-
     if sequence.projector.model != "lightcrafter":
         return 0
     return padded_count(sequence.frame_count, sequence.bit_depth) - sequence.frame_count
@@ -38,13 +37,11 @@ def balanced_sequence(sequence: PatternSequence, timing: Timing | None = None) -
 
     On a LightCrafter it stays within the 96 buffered planes if the patterns and their inverses do.
     """
-    from scanner.devices.lightcrafter.limits import depth_limits, padded_count
-
     if sequence.projector.model != "lightcrafter":
         return balance(sequence, timing)
     depth = sequence.bit_depth
     legal = [count for count in range(1, _LONGEST_TRIED + 1) if padded_count(count, depth) == count]
-    buffered = depth_limits(depth).buffered_patterns
+    buffered = buffered_patterns(depth)
     if (fewest := balance(sequence, counts=legal).frame_count) <= buffered:
         legal = [count for count in legal if count <= buffered]
     else:

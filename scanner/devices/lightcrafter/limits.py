@@ -1,7 +1,6 @@
 """Which sequences the DLPC300 can show.
 
-Rates are from the user's guide DLPU006C §4.3, exposures from TI's ALC SDK (lcr3000.cpp), and the rule
-for counts from that SDK and TI's GUI: patterns fill 1, 2 or 4 buffers of 24 bit planes equally.
+Rates are from the user's guide DLPU006C §4.3, and exposures from TI's ALC SDK (lcr3000.cpp).
 """
 
 import math
@@ -9,20 +8,15 @@ from dataclasses import dataclass
 
 from scanner.devices.lightcrafter._fields import checked
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.values import BitDepth, PatternCount, PatternType, SequenceSetting, Trigger
+from scanner.devices.lightcrafter.values import BitDepth, PatternType, SequenceSetting, Trigger
+from scanner.safety.padding import padded_count
 
 
 @dataclass(frozen=True)
 class DepthLimits:
-    patterns_per_buffer: int
     max_rate_hz: int
     min_exposure_us: int
     max_exposure_us: int = 5_000_000
-
-    @property
-    def buffered_patterns(self) -> int:
-        """How many patterns fit the controller's 96 planes. The rate is known only up to here."""
-        return 4 * self.patterns_per_buffer
 
     @property
     def min_period_us(self) -> int:
@@ -30,29 +24,19 @@ class DepthLimits:
 
 
 _LIMITS = {
-    1: DepthLimits(24, 4000, 250, 2_000_000),
-    2: DepthLimits(12, 1600, 666),
-    3: DepthLimits(8, 480, 1470),
-    4: DepthLimits(6, 360, 1600),
-    5: DepthLimits(4, 240, 2000),
-    6: DepthLimits(4, 240, 2500),
-    7: DepthLimits(3, 180, 4500),
-    8: DepthLimits(3, 120, 8333),
+    1: DepthLimits(4000, 250, 2_000_000),
+    2: DepthLimits(1600, 666),
+    3: DepthLimits(480, 1470),
+    4: DepthLimits(360, 1600),
+    5: DepthLimits(240, 2000),
+    6: DepthLimits(240, 2500),
+    7: DepthLimits(180, 4500),
+    8: DepthLimits(120, 8333),
 }
 
 
 def depth_limits(bit_depth: int) -> DepthLimits:
     return _LIMITS[checked("bit_depth", bit_depth, BitDepth)]
-
-
-def padded_count(count: int, bit_depth: int) -> int:
-    """The smallest legal pattern count that is at least `count`. No rule is known beyond 96 planes."""
-    count = int(checked("The number of patterns", count, PatternCount))
-    per_buffer = depth_limits(bit_depth).patterns_per_buffer
-    for buffers in (1, 2, 4):
-        if count <= buffers * per_buffer:
-            return count + -count % buffers
-    return count
 
 
 def check_sequence(setting: SequenceSetting) -> None:

@@ -10,17 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 from patterns.bmp import pack_bmp
 from patterns.errors import ScannerWarning
 from patterns.mirrors import MODELS
+from scanner.devices.lightcrafter._fields import checked
 from scanner.devices.lightcrafter._internal import as_internal_patterns
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.limits import check_sequence, depth_limits, padded_count
+from scanner.devices.lightcrafter.limits import check_sequence, depth_limits
 from scanner.devices.lightcrafter.values import (
     Flips,
     InternalPattern,
     Led,
+    PatternCount,
     SequenceSetting,
     Trigger,
     TriggerOutput,
 )
+from scanner.safety.padding import buffered_patterns, padded_count
 
 UPRIGHT = Flips()
 CAMERA_PULSE = TriggerOutput(enabled=True)
@@ -53,7 +56,7 @@ class SequencePlan:
     @property
     def rate_confirmed(self) -> bool:
         """False beyond the controller's 96 planes, where no rate is published."""
-        return self.setting.count <= depth_limits(self.setting.bit_depth).buffered_patterns
+        return self.setting.count <= buffered_patterns(self.setting.bit_depth)
 
     def drop_padding(self, frames: ArrayLike) -> NDArray[Any]:
         """The frames of whole passes through the sequence, without those that show its padding."""
@@ -88,7 +91,7 @@ def plan_sequence(
     check_outputs(flips, trigger_output)
     setting = SequenceSetting(
         bit_depth=bit_depth,
-        count=padded_count(len(stack), bit_depth),
+        count=padded_count(checked("The number of patterns", len(stack), PatternCount), bit_depth),
         trigger=trigger,
         delay_us=delay_us,
         exposure_us=limits.min_exposure_us if exposure_us is None else exposure_us,
@@ -115,7 +118,7 @@ def plan_sequence(
     )
     if not plan.rate_confirmed:
         warnings.warn(
-            f"The LightCrafter buffers {limits.buffered_patterns} {bit_depth}-bit patterns, and its rate "
+            f"The LightCrafter buffers {buffered_patterns(bit_depth)} {bit_depth}-bit patterns, and its rate "
             f"with {setting.count} is unconfirmed. Check the frames, or use fewer patterns or bits.",
             ScannerWarning,
             stacklevel=2,

@@ -11,10 +11,10 @@ from patterns.bmp import unpack_bmp
 from patterns.errors import PatternError, ScannerWarning
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.limits import depth_limits
 from scanner.devices.lightcrafter.planner import SequencePlan
 from scanner.devices.lightcrafter.values import DisplayMode, PatternType, SequenceSetting, VideoInput
 from scanner.errors import DeviceError
+from scanner.safety.padding import buffered_patterns
 
 Progress = Callable[[str, int, int], object]
 
@@ -97,7 +97,7 @@ class Uploader:
         if commands.basic and not plan.rate_confirmed:
             raise SettingError(
                 f"The basic commands, which are all that firmware before 3 has, hold "
-                f"{depth_limits(plan.setting.bit_depth).buffered_patterns} {plan.setting.bit_depth}-bit "
+                f"{buffered_patterns(plan.setting.bit_depth)} {plan.setting.bit_depth}-bit "
                 f"patterns, not {plan.setting.count}. Use fewer patterns or bits, or newer firmware."
             )
         if plan.internal_patterns and not (verify or commands.basic) and (_major(client.version()) or 0) >= 4:

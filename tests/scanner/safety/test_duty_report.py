@@ -3,8 +3,8 @@ import pytest
 from patterns import PatternSequence, White, make_sequence
 from patterns.duty import Timing
 from patterns.errors import ScannerWarning
-from scanner.devices.lightcrafter.limits import padded_count
 from scanner.safety import balanced_sequence, sequence_duty
+from scanner.safety.padding import padded_count
 
 
 def test_padding_counts_as_dark():

@@ -4,8 +4,8 @@ import pytest
 from patterns.bmp import unpack_bmp
 from patterns.errors import ScannerError, ScannerWarning
 from scanner.devices.lightcrafter import SettingError, plan_sequence
-from scanner.devices.lightcrafter.limits import padded_count
 from scanner.devices.lightcrafter.values import Trigger
+from scanner.safety.padding import padded_count
 
 # Depth: legal counts (TI's GUI and SDK), shortest exposure in µs (SDK), highest rate in Hz (DLPU006C).
 PUBLISHED = {

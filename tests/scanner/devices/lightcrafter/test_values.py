@@ -3,8 +3,9 @@ import pytest
 
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.limits import check_sequence, padded_count
+from scanner.devices.lightcrafter.limits import check_sequence
 from scanner.devices.lightcrafter.values import Trigger
+from scanner.safety.padding import padded_count
 
 
 def setting(**changes):
