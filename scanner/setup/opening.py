@@ -1,20 +1,28 @@
 """Open the devices of a set-up file."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from patterns.errors import ScannerError
 from patterns.shared.files import PathLike
 from scanner.capture.bench import Bench
+from scanner.devices.interfaces import Camera, Projector
 from scanner.errors import DeviceError
 from scanner.setup.reading import Devices, read_setup
-from scanner.setup.simulation import SCENES, SimulationSetup
+from scanner.setup.simulation import SCENES
 from scanner.simulation.bench import SimulatedBench
 from scanner.simulation.renderer import Renderer
 
 
-def connect(path: PathLike, *, with_rig: bool = True) -> Bench:
+def connect(
+    path: PathLike,
+    *,
+    with_rig: bool = True,
+    codec: str | None = None,
+    axes: str | None = None,
+    exposure_us: int | Sequence[int] | str | None = None,
+) -> Bench:
     """Open the bench that a set-up file describes. `scanner init` writes such a file.
 
     >>> with connect("bench.toml") as bench:
@@ -22,45 +30,44 @@ def connect(path: PathLike, *, with_rig: bool = True) -> Bench:
 
     The whole file is checked before any device is opened, and if one fails the others are closed again.
     To calibrate a bench whose rig file is missing or outdated, set ``with_rig=False``.
+    ``codec``, ``axes`` and ``exposure_us`` override the file's [capture] values, and are checked alike.
     """
-    setup = read_setup(path, with_rig=with_rig)
-    options = vars(setup.capture)
-    if isinstance(setup.devices, Devices):
-        return _open_devices(path, setup.devices, {"rig": setup.rig, **options})
-    bench = _open_simulation(setup.devices, options)
+    setup = read_setup(path, with_rig=with_rig, codec=codec, axes=axes, exposure_us=exposure_us)
+    devices, options = setup.devices, vars(setup.capture)
+    if isinstance(devices, Devices):
+        return _open_devices(path, devices, {"rig": setup.rig, **options})
+    renderer = Renderer(SCENES[devices.scene](), devices.true_rig, optics=devices.optics)
+    bench = SimulatedBench(renderer, seed=devices.seed, **options)
     if setup.rig is not None or not with_rig:
         bench.rig = setup.rig
     return bench
 
 
-def _open_simulation(simulation: SimulationSetup, options: dict[str, Any]) -> Bench:
-    renderer = Renderer(SCENES[simulation.scene](), simulation.true_rig, optics=simulation.optics)
-    return SimulatedBench(renderer, seed=simulation.seed, **options)
-
-
 def _open_devices(path: PathLike, devices: Devices, options: dict[str, Any]) -> Bench:
+    def opened(table: str, interface: type, opener: Callable[[Any], Any], argument: object) -> Any:
+        try:
+            device = opener(argument)
+            on_failure.callback(_close_quietly, device)
+            if missing := [name for name in vars(interface) if name[0] != "_" and not hasattr(device, name)]:
+                raise DeviceError(
+                    f"the driver's {type(device).__name__} lacks {', '.join(missing)}, which every "
+                    f"{interface.__name__} needs. Update its package, or tell its author."
+                )
+        except DeviceError as cause:
+            raise DeviceError(f"{path}, [{table}]: {cause}") from cause
+        return device
+
     with ExitStack() as on_failure:
-        with _naming(f"{path}, [projector]"):
-            projector = devices.projector.open(devices.policy)
-        on_failure.callback(_close_quietly, projector.close)
-        cameras = {}
-        for name, camera in zip(("camera", "second_camera"), devices.cameras, strict=False):
-            with _naming(f"{path}, [{name}]"):
-                cameras[name] = camera.open(projector)
-            on_failure.callback(_close_quietly, cameras[name].close)
-        bench = Bench(projector, cameras["camera"], second_camera=cameras.get("second_camera"), **options)
+        projector = opened("projector", Projector, devices.projector.open, devices.policy)
+        cameras = {
+            table: opened(table, Camera, camera.open, projector)
+            for table, camera in zip(("camera", "second_camera"), devices.cameras, strict=False)
+        }
+        bench = Bench(projector, **cameras, **options)
         on_failure.pop_all()
     return bench
 
 
-@contextmanager
-def _naming(where: str) -> Iterator[None]:
-    try:
-        yield
-    except DeviceError as cause:
-        raise DeviceError(f"{where}: {cause}") from cause
-
-
-def _close_quietly(close: Callable[[], None]) -> None:
-    with suppress(ScannerError):  # nothing is lit yet, and the first failure is the one to tell
-        close()
+def _close_quietly(device: Any) -> None:
+    with suppress(ScannerError, AttributeError):  # nothing is lit, and the first failure is the one to tell
+        device.close()

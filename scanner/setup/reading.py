@@ -1,29 +1,31 @@
 """Read a set-up file and check all of it. No device is touched."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from calibration.files import load_rig
 from calibration.rig import Rig
 from patterns.codecs import make_sequence
-from patterns.errors import ScannerError, suggest
+from patterns.errors import ScannerError
 from patterns.mirrors import MODELS, MirrorArray
 from patterns.shared.files import PathLike
+from scanner.devices.drivers import CAMERAS, PROJECTORS, Drivers
+from scanner.devices.setups import CameraSetup, DriverSetup, ProjectorSetup
 from scanner.files.toml import Table, read_toml
 from scanner.safety.policy import LedPolicy
-from scanner.setup.cameras import CAMERAS, CameraSetup, GenICamSetup, PortSetup, WebcamSetup
+from scanner.setup._keys import build
 from scanner.setup.capture import CaptureSetup
 from scanner.setup.errors import SetupError
-from scanner.setup.projectors import PROJECTORS, LightCrafterSetup, ProjectorSetup, ScreenSetup
 from scanner.setup.simulation import SimulationSetup, read_simulation
 
 FORMAT = 1
 _DEVICE_TABLES = ("projector", "camera", "second_camera", "safety")
 
-T = TypeVar("T")
+T = TypeVar("T", bound=DriverSetup)
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,11 @@ class Setup:
     rig: Rig | None
 
 
-def read_setup(path: PathLike, *, with_rig: bool = True) -> Setup:
-    """Raises SetupError, which names the file and the table. Without `with_rig`, no rig file is read."""
+def read_setup(path: PathLike, *, with_rig: bool = True, **overrides: Any) -> Setup:
+    """Raises SetupError, which names the file and the table. Without `with_rig`, no rig file is read.
+
+    Each of `overrides` that is not None replaces that key of [capture].
+    """
     top = read_toml(Path(path), SetupError)
     top.check_format(FORMAT)
     if "blocks" in top:
@@ -54,13 +59,16 @@ def read_setup(path: PathLike, *, with_rig: bool = True) -> Setup:
             raise top.table(name).problem("rig belongs at the top of the file, above every [table].")
 
     folder = Path(path).absolute().parent
-    capture = top.table("capture").build(CaptureSetup)
-    devices = _simulation(top) if "simulation" in top else _devices(top, folder)
+    capture = build(top.table("capture"), CaptureSetup)
+    devices = _simulation(top) if "simulation" in top else _devices(top, folder, capture)
     mirrors = devices.projector.mirrors if isinstance(devices, Devices) else MODELS["lightcrafter"]
     with _blaming(top.table("capture")):
         make_sequence(mirrors, capture.codec, axes=capture.axes)
-        if isinstance(devices, Devices):
-            _check_capture(capture, devices)
+    try:
+        capture = replace(capture, **{key: value for key, value in overrides.items() if value is not None})
+        make_sequence(mirrors, capture.codec, axes=capture.axes)
+    except ScannerError as cause:  # the file has passed, so it is not named
+        raise SetupError(str(cause)) from cause
     rig = _rig(top, folder) if with_rig and "rig" in top else None
     if rig is not None:
         count = len(devices.cameras) if isinstance(devices, Devices) else 1 + devices.second_camera
@@ -84,46 +92,48 @@ def _simulation(top: Table) -> SimulationSetup:
     return read_simulation(top.table("simulation"))
 
 
-def _devices(top: Table, folder: Path) -> Devices:
-    projector = _driver(top, "projector", PROJECTORS)
+def _devices(top: Table, folder: Path, capture: CaptureSetup) -> Devices:
+    projector = _driver(top, "projector", PROJECTORS, folder)
+    driver = top.table("projector").values["driver"]
     names = ("camera", "second_camera") if "second_camera" in top else ("camera",)
-    cameras = tuple(_camera(top, name, projector, folder) for name in names)
+    cameras = tuple(_driver(top, name, CAMERAS, folder) for name in names)
+    for name, camera in zip(names, cameras, strict=True):
+        with _blaming(top.table(name)):
+            camera.check_projector(driver)
     if len(cameras) == 2 and cameras[0].may_be(cameras[1]):
         raise top.problem(
             "[camera] and [second_camera] could be the same device. Give each its own serial or index."
         )
+    if top.table("safety").values and not projector.guarded:
+        raise top.problem(f"[safety] cannot guard a projector with the driver {driver!r}. Remove it.")
     policy = top.table("safety").build(LedPolicy)
-    if isinstance(projector, LightCrafterSetup):
-        with _blaming(top.table("projector")):
-            projector.check_current(policy)
-    elif top.table("safety").values:
-        raise top.problem("[safety] guards a LightCrafter's LEDs, and cannot guard a screen's. Remove it.")
+    with _blaming(top.table("projector")):
+        projector.check_use(policy, texture=capture.texture)
+    if capture.sync not in (None, "software") and not all(each.triggers for each in (projector, *cameras)):
+        raise top.table("capture").problem(
+            f'sync = "{capture.sync}" needs a projector with a trigger output and cameras with trigger '
+            'inputs. With these devices, use "software".'
+        )
     return Devices(projector, cameras, policy)
 
 
-def _driver(top: Table, name: str, drivers: Mapping[str, type[T]]) -> T:
+def _driver(top: Table, name: str, drivers: Drivers[T], folder: Path) -> T:
+    """The keys of the driver that the table `name` chooses, with their paths made absolute."""
     if name not in top:
         raise top.problem(f"the table [{name}] is missing. Add it; scanner init writes an example.")
     table = top.table(name)
     if "driver" not in table:  # it may be misspelt
-        keys = {each.name for cls in drivers.values() for each in fields(cls)}  # type: ignore[arg-type]
-        table.allow(["driver", *sorted(keys)])
+        table.allow(["driver", *(k for k in table.values if not get_close_matches(k.lower(), ["driver"]))])
     driver = table.require("driver", str)
-    if driver not in drivers:
-        raise table.problem(f"there is no driver {driver!r}. {suggest(driver, drivers)}")
-    return table.build(drivers[driver], besides=["driver"])
-
-
-def _camera(top: Table, name: str, projector: ProjectorSetup, folder: Path) -> CameraSetup:
-    camera: CameraSetup = _driver(top, name, CAMERAS)
-    if isinstance(camera, PortSetup) and not isinstance(projector, LightCrafterSetup):
-        raise top.table(name).problem('the camera port needs driver = "lightcrafter" under [projector] too.')
-    if isinstance(camera, GenICamSetup):
-        cti = _existing(top.table(name), folder, camera.cti, "Install the maker's driver, and name its .cti.")
-        return replace(camera, cti=str(cti))
-    if isinstance(camera, WebcamSetup) and isinstance(camera.index, str):
-        return replace(camera, index=str(_existing(top.table(name), folder, camera.index, "Plug it in.")))
-    return camera
+    with _blaming(table):
+        cls = drivers.load(driver)
+    setup: Any = build(table, cls, besides=["driver"])
+    paths = {
+        key: str(_existing(table, folder, path, remedy))
+        for key, remedy in cls.paths.items()
+        if isinstance(path := getattr(setup, key), str)
+    }
+    return replace(setup, **paths)  # type: ignore[no-any-return]
 
 
 def _existing(table: Table, folder: Path, name: str, remedy: str) -> Path:
@@ -157,17 +167,6 @@ def _rig(top: Table, folder: Path) -> Rig:
         return load_rig(
             paths, keys=keys or None, unit="mm" if unit is None else unit, inverted=bool(inverted)
         )
-
-
-def _check_capture(capture: CaptureSetup, devices: Devices) -> None:
-    triggered = devices.projector.triggers and all(camera.triggerable for camera in devices.cameras)
-    if capture.sync in ("stepped", "free-running") and not triggered:
-        raise SetupError(
-            f'sync = "{capture.sync}" needs a projector with a trigger output and cameras with trigger '
-            'inputs. With these devices, use "software".'
-        )
-    if capture.texture and isinstance(devices.projector, ScreenSetup) and devices.projector.colour != "white":
-        raise SetupError('texture = true needs white light. Set colour = "white" under [projector].')
 
 
 def _check_rig(rig: Rig, mirrors: MirrorArray, cameras: int) -> None:

@@ -1,12 +1,13 @@
 """The [simulation] table, which stands in for all the devices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 
 from calibration.rig import Rig
-from patterns.shared.checks import check_flag, check_whole
+from patterns.shared.checks import check_choice, check_whole
+from scanner.devices.setups import check_size
 from scanner.files.toml import Table
-from scanner.setup._checks import check_size, check_word
+from scanner.setup._keys import build
 from scanner.simulation import presets
 from scanner.simulation.optics import Optics
 from scanner.simulation.shapes import Scene
@@ -29,10 +30,9 @@ class SimulationSetup:
     optics: Optics = field(default_factory=Optics)
 
     def __post_init__(self) -> None:
-        check_word("scene", self.scene, SCENES)
+        check_choice("scene", self.scene, SCENES)
         check_size("camera_size", self.camera_size)
-        check_word("baseline", self.baseline, ("horizontal", "vertical"))
-        check_flag("second_camera", self.second_camera)
+        check_choice("baseline", self.baseline, ("horizontal", "vertical"))
         check_whole("seed", self.seed, 0, 2**63 - 1)
 
     @property
@@ -41,7 +41,5 @@ class SimulationSetup:
 
 
 def read_simulation(table: Table) -> SimulationSetup:
-    optics = table.table("optics")
-    for each in fields(Optics):
-        optics.get(each.name, type(each.default))
-    return replace(table, values={**table.values, "optics": optics.build(Optics)}).build(SimulationSetup)
+    optics = build(table.table("optics"), Optics)
+    return build(replace(table, values={**table.values, "optics": optics}), SimulationSetup)

@@ -3,14 +3,15 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from patterns.errors import ScannerWarning
 from scanner.devices.cameras._driver import Driver
 from scanner.devices.cameras._features import Features, FeatureValue
 from scanner.devices.cameras._pixels import pixel_layout
 from scanner.devices.interfaces import CameraInfo, Frame
+from scanner.devices.setups import CameraSetup
 from scanner.errors import CameraTimeout, DeviceError
 
 Edge = Literal["rising", "falling"]
@@ -41,6 +42,54 @@ def choose_device(serials: Sequence[str], serial: str | int | None, where: str, 
     raise DeviceError(f"{problem} {where}. Set serial to one of: {', '.join(serials)}.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class IndustrialSetup(CameraSetup):
+    """The set-up keys that both drivers take."""
+
+    example = """
+        trigger_line = "Line1"      # the input that the projector's trigger is wired to; false if no wire
+        # serial = "12345678"       # needed if there are several cameras
+        # pixel_format = "Mono12"
+        # gain_db = 0
+    """
+
+    serial: str | int | None = None
+    pixel_format: str | None = None
+    gain_db: float | None = None
+    trigger_line: str | Literal[False] = "Line1"
+    trigger_edge: Edge = "rising"
+    features: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.pixel_format is not None and pixel_layout(self.pixel_format) is None:
+            raise DeviceError(
+                'pixel_format must be an unpacked Mono or Bayer format, such as "Mono8", "Mono12" or '
+                f'"BayerRG8", not {self.pixel_format!r}.'
+            )
+        if not isinstance(self.features, dict) or not all(
+            isinstance(value, FeatureValue) for value in self.features.values()
+        ):
+            raise DeviceError("features must be a table of single values, as in { Width = 1024 }.")
+
+    @property
+    def triggers(self) -> bool:
+        return self.trigger_line is not False
+
+    def may_be(self, other: CameraSetup) -> bool:
+        return isinstance(other, IndustrialSetup) and (
+            self._bus() == other._bus()
+            if None in (self.serial, other.serial)
+            else str(self.serial) == str(other.serial)
+        )
+
+    @abstractmethod
+    def _bus(self) -> str:
+        """Where the camera is looked for."""
+
+    def _options(self) -> dict[str, Any]:
+        return {**vars(self), "trigger_line": self.trigger_line or None}
+
+
 class IndustrialCamera(Driver):
     """A subclass opens the device, calls `_configure`, and moves the frames."""
 
@@ -58,7 +107,6 @@ class IndustrialCamera(Driver):
 
     def _configure(
         self,
-        *,
         pixel_format: str | None,
         gain_db: float | None,
         trigger_line: str | None,

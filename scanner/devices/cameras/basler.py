@@ -3,14 +3,16 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from patterns.shared.checks import check_choice
 from scanner.devices.cameras._driver import import_extra
 from scanner.devices.cameras._features import Features, FeatureValue
-from scanner.devices.cameras._industrial import Edge, IndustrialCamera, choose_device
+from scanner.devices.cameras._industrial import Edge, IndustrialCamera, IndustrialSetup, choose_device
 from scanner.devices.cameras._pixels import own_pixels
-from scanner.devices.interfaces import Frame
+from scanner.devices.interfaces import Frame, Projector
 from scanner.errors import DeviceError
 
 TRANSPORTS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
@@ -58,13 +60,7 @@ class BaslerCamera(IndustrialCamera):
             self._camera = pylon.InstantCamera(layer.CreateDevice(devices[index]))
             self._camera.Open()
             self._features = Features(self._name, self._node, str, self._library_errors)
-            self._configure(
-                pixel_format=pixel_format,
-                gain_db=gain_db,
-                trigger_line=trigger_line,
-                trigger_edge=trigger_edge,
-                features=features,
-            )
+            self._configure(pixel_format, gain_db, trigger_line, trigger_edge, features)
 
     def _node(self, name: str) -> Any:
         return self._camera.GetNodeMap().GetNode(name)
@@ -105,6 +101,25 @@ class BaslerCamera(IndustrialCamera):
                 with suppress(DeviceError, *self._library_errors):  # so that a viewer shows a picture again
                     self._features.prefer("TriggerMode", "Off")
             self._camera.DestroyDevice()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BaslerSetup(IndustrialSetup):
+    example = f"""
+        # It needs: pip install ".[basler]"
+        transport = "usb"           # or "gige"{IndustrialSetup.example}"""
+
+    transport: str = "usb"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("transport", self.transport, TRANSPORTS)
+
+    def _bus(self) -> str:
+        return self.transport
+
+    def open(self, projector: Projector) -> BaslerCamera:
+        return BaslerCamera(**self._options())
 
 
 @cache

@@ -8,15 +8,16 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from patterns.shared.files import PathLike
 from scanner.devices.cameras._driver import import_extra
 from scanner.devices.cameras._features import Features, FeatureValue
-from scanner.devices.cameras._industrial import Edge, IndustrialCamera, choose_device
+from scanner.devices.cameras._industrial import Edge, IndustrialCamera, IndustrialSetup, choose_device
 from scanner.devices.cameras._pixels import own_pixels
-from scanner.devices.interfaces import Frame
+from scanner.devices.interfaces import Frame, Projector
 from scanner.errors import DeviceError
 
 _SHORTEST_WAIT_S = 0.01  # harvesters takes a time-out of 0 to mean for ever
@@ -74,13 +75,7 @@ class GenICamCamera(IndustrialCamera):
             self._name = " ".join(filter(None, parts))
             self._acquirer = harvester.create(index)
             self._features = Features(self._name, self._node, _snake_case, self._library_errors)
-            self._configure(
-                pixel_format=pixel_format,
-                gain_db=gain_db,
-                trigger_line=trigger_line,
-                trigger_edge=trigger_edge,
-                features=features,
-            )
+            self._configure(pixel_format, gain_db, trigger_line, trigger_edge, features)
 
     def _node(self, name: str) -> Any:
         return self._acquirer.remote_device.node_map.get_node(name)
@@ -126,6 +121,22 @@ class GenICamCamera(IndustrialCamera):
         finally:
             if self._producer is not None:
                 _return_harvester(self._producer)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GenICamSetup(IndustrialSetup):
+    paths: ClassVar = {"cti": "Install the maker's driver, and name its .cti."}
+    example = f"""
+        # It needs: pip install ".[genicam]"
+        cti = "producer.cti"        # the GenTL producer of the camera's software{IndustrialSetup.example}"""
+
+    cti: str
+
+    def _bus(self) -> str:
+        return self.cti
+
+    def open(self, projector: Projector) -> GenICamCamera:
+        return GenICamCamera(**self._options())
 
 
 def _snake_case(name: str) -> str:

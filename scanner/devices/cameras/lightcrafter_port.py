@@ -1,10 +1,15 @@
 """The camera on a LightCrafter's own camera port (DLPU007D §3.16)."""
 
+from dataclasses import dataclass
+
 from scanner.devices.cameras._driver import Driver
 from scanner.devices.cameras._pixels import own_pixels
-from scanner.devices.interfaces import CameraInfo, Frame
+from scanner.devices.interfaces import CameraInfo, Frame, Projector
 from scanner.devices.lightcrafter.camera_frame import PixelFormat
 from scanner.devices.lightcrafter.client import LightCrafter
+from scanner.devices.lightcrafter.projector import LightCrafterProjector
+from scanner.devices.setups import CameraSetup
+from scanner.errors import DeviceError
 
 
 class LightCrafterCamera(Driver):
@@ -30,3 +35,18 @@ class LightCrafterCamera(Driver):
     def _next_frame(self, timeout_s: float) -> Frame:
         sent = self._client.capture()
         return Frame(own_pixels(sent.to_array(), "BGGR" if sent.format is PixelFormat.BAYER_BGGR8 else None))
+
+
+@dataclass(frozen=True)
+class PortSetup(CameraSetup):
+    triggers = False
+    example = "# The camera on the projector's own port. It has no keys."
+
+    @classmethod
+    def check_projector(cls, driver: str) -> None:
+        if driver != "lightcrafter":
+            raise DeviceError(f"the camera port needs the projector driver 'lightcrafter', not {driver!r}.")
+
+    def open(self, projector: Projector) -> LightCrafterCamera:
+        assert isinstance(projector, LightCrafterProjector)
+        return LightCrafterCamera(projector.client)

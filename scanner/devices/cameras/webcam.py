@@ -3,16 +3,19 @@
 import math
 import time
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import cv2
 from numpy.typing import NDArray
 
 from patterns.errors import ScannerWarning
+from patterns.shared.checks import check_whole
 from patterns.shared.files import PathLike
 from scanner.devices.cameras._driver import Driver
-from scanner.devices.interfaces import CameraInfo, Frame
+from scanner.devices.interfaces import CameraInfo, Frame, Projector
+from scanner.devices.setups import CameraSetup, check_size
 from scanner.errors import CameraTimeout, DeviceError
 
 BACKENDS = {
@@ -52,7 +55,9 @@ class Webcam(Driver):
         stale_frames: int | None = None,
     ) -> None:
         self._name = f"Webcam {index}"
-        _check_options(index, size, fourcc, backend, stale_frames)
+        if index < 0 if isinstance(index, int) else not Path(index).exists():
+            raise DeviceError(f"There is no webcam {index!r}. Give its number, from 0, or its device's path.")
+        _check_options(size, fourcc, backend, stale_frames)
         with self._opening():
             source = index if isinstance(index, int) else str(index)
             self._capture = capture = cv2.VideoCapture(source, getattr(cv2, BACKENDS[backend.lower()]))
@@ -158,11 +163,41 @@ class Webcam(Driver):
             self._capture.release()
 
 
-def _check_options(
-    index: int | PathLike, size: tuple[int, int] | None, fourcc: str | None, backend: str, stale: int | None
-) -> None:
-    if index < 0 if isinstance(index, int) else not Path(index).exists():
-        raise DeviceError(f"There is no webcam {index!r}. Give its number, from 0, or its device's path.")
+@dataclass(frozen=True, kw_only=True)
+class WebcamSetup(CameraSetup):
+    triggers = False
+    paths: ClassVar = {"index": "Plug it in."}
+    example = """
+        index = 0                   # counted from 0. A laptop's own camera is usually the first
+        size = [1280, 720]          # width and height. Without it, many webcams give only 640 x 480
+        # fourcc = "MJPG"           # the largest sizes may need it
+    """
+
+    index: int | str = 0
+    size: tuple[int, int] | None = None
+    fourcc: str | None = None
+    gain: float | None = None
+    backend: str = "auto"
+    stale_frames: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.index, str):
+            check_whole("index", self.index, 0, 99)
+        elif self.index.isdigit():
+            raise DeviceError(f"write index = {self.index}, without quotes.")
+        if self.size is not None:
+            check_size("size", self.size)
+        check_whole("stale_frames", self.stale_frames or 0, 0, 1000)
+        _check_options(self.size, self.fourcc, self.backend, self.stale_frames)
+
+    def may_be(self, other: CameraSetup) -> bool:
+        return isinstance(other, WebcamSetup) and self.index == other.index
+
+    def open(self, projector: Projector) -> Webcam:
+        return Webcam(**vars(self))
+
+
+def _check_options(size: tuple[int, int] | None, fourcc: str | None, backend: str, stale: int | None) -> None:
     if size is not None and (len(size) != 2 or min(size) < 1):
         raise DeviceError(f"A webcam's size is a width and a height, such as [1280, 720], not {size!r}.")
     if fourcc is not None and not (len(fourcc) == 4 and fourcc.isascii()):

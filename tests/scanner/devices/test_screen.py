@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from scanner import Bench, ScannerWarning
-from scanner.devices._screen_window import Refusal, choose_monitor
-from scanner.devices.screen import ScreenProjector, frame_period_us
+from scanner.devices.screen._window import Refusal, choose_monitor
+from scanner.devices.screen.projector import ScreenProjector, frame_period_us
 from scanner.errors import DeviceError
 from scanner.simulation import Renderer, default_rig, spheres_scene
 from scanner.simulation.accuracy import measure_accuracy

@@ -33,7 +33,7 @@ def on_loopback(emulator):
 def wired(monkeypatch):
     """An emulated LightCrafter, whose trigger fires the camera that driver = "basler" opens."""
     camera = SimulatedCamera(Renderer(spheres_scene(), default_rig((256, 192))))
-    monkeypatch.setattr(cameras, "BaslerCamera", lambda **_: camera)
+    monkeypatch.setattr(cameras.basler, "BaslerCamera", lambda **_: camera)
     flashes = []
     with Emulator(on_trigger=lambda flash: (flashes.append(flash), camera.trigger(flash))) as emulator:
         yield on_loopback(emulator), camera.renderer, flashes
@@ -82,7 +82,7 @@ def test_a_device_that_fails_closes_those_before_it(emulator, tmp_path, monkeypa
     closed = []
     for cls in (LightCrafterProjector, cameras.LightCrafterCamera):
         monkeypatch.setattr(cls, "close", lambda it, real=cls.close: (real(it), closed.append(type(it))))
-    monkeypatch.setattr(cameras, "BaslerCamera", unplugged)
+    monkeypatch.setattr(cameras.basler, "BaslerCamera", unplugged)
     two = '[camera]\ndriver = "lightcrafter"\n' + BASLER.replace("camera", "second_camera")
     with pytest.raises(DeviceError, match=r"bench.toml, \[second_camera\]: It is unplugged"):
         scanner.connect(written(tmp_path, f"format = 1\n{on_loopback(emulator)}{two}"))
@@ -132,3 +132,26 @@ def test_a_file_opens_the_real_libraries(require_extra, tmp_path, monkeypatch):
     """
     with virtual_display("320x200"), scanner.connect(written(tmp_path, text)) as bench:
         assert [camera.info.size for camera in bench._cameras] == [(64, 48), (160, 120)]
+
+
+def test_arguments_override_the_capture_table(tmp_path):
+    path = written(tmp_path, SMALL + '[capture]\ncodec = "sine"\naxes = "y"\nexposure_us = 9000')
+    with scanner.connect(path, codec="gray", exposure_us=[5000, 20000]) as bench:
+        assert (bench.codec, bench.axes, bench.exposure_us) == ("gray", "y", [5000, 20000])
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ({"codec": "grey"}, "Did you mean 'gray'"),
+        ({"axes": ""}, "axes cannot be"),
+        ({"exposure_us": 0}, "from 1 to"),
+        ({"exposure_us": []}, "number of times"),
+        ({"codec": "built-in", "axes": "y"}, "axis x only"),
+    ],
+)
+def test_a_bad_override_opens_nothing_and_does_not_blame_the_file(emulator, tmp_path, override, message):
+    with pytest.raises(SetupError, match=message) as caught:
+        scanner.connect(written(tmp_path, f"format = 1\n{on_loopback(emulator)}{BASLER}"), **override)
+    assert "bench.toml" not in str(caught.value)
+    assert emulator.packets_received == 0

@@ -1,11 +1,13 @@
 """These files are only read. None is connected with."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from scanner import save_rig
+from scanner.devices.drivers import CAMERAS, PROJECTORS
 from scanner.setup.errors import SetupError
 from scanner.setup.reading import read_setup
 from scanner.simulation import default_rig
@@ -56,6 +58,14 @@ def read(tmp_path):
         (BENCH + "[capture]\nperiod_us = 30000", "free-running"),
         (SCREEN + WEBCAM + "[safety]\nceramic_c = 30", "cannot guard"),
         (SCREEN + '[camera]\ndriver = "lightcrafter"', "camera port"),
+        (BENCH + 'verify = "false"', "verify must be true or false"),
+        (BENCH + "timeout_s = nan", "finite number"),
+        (BENCH + 'led = "gren"', "Did you mean 'green'"),
+        (LIGHTCRAFTER + BASLER + "trigger_line = true", "some text in quotes or false"),
+        (LIGHTCRAFTER + BASLER + "serial = 1.5", "some text in quotes or a whole number"),
+        (SCREEN + WEBCAM + 'fourcc = "JPG"', "four letters"),
+        (SCREEN + WEBCAM + 'index = "video9"', "Plug it in"),
+        (SCREEN + WEBCAM + "paths = {}", "unknown key 'paths'"),
         (BENCH + "[simulation]", "Remove either"),
         ('[simulation.optics]\nnoise = "no"', "true or false"),
     ],
@@ -94,3 +104,32 @@ def test_init_writes_a_valid_file_and_replaces_none_unasked(run_cli, tmp_path):
     assert "--force" in run_cli("init", "--simulated", path).stderr
     assert run_cli("init", "--simulated", "--force", path).exit_code == 0
     assert read_setup(path).devices.scene == "demo"
+
+
+@pytest.mark.parametrize("camera", CAMERAS.built_in)
+@pytest.mark.parametrize("projector", PROJECTORS.built_in)
+def test_init_writes_each_kind_of_bench(run_cli, tmp_path, projector, camera):
+    path = tmp_path / "bench.toml"
+    result = run_cli("init", "--projector", projector, "--camera", camera, path)
+    if camera == "lightcrafter" != projector:
+        assert (result.exit_code, "camera port" in result.stderr, path.exists()) == (1, True, False)
+        return
+    text = path.read_text()
+    assert set(tomllib.loads(text)) - {"format", "projector", "camera", "capture"} == (
+        {"safety"} if projector == "lightcrafter" else set()
+    )
+    assert re.findall(r'driver = "(\w+)"', text) == [projector, camera]
+    assert ".md" not in text
+    (tmp_path / "producer.cti").touch()  # the one thing that only the user can know
+    for version in (text, re.sub(r"(?m)^# (?!rig)(\w+ = )", r"\1", text)):
+        path.write_text(version)
+        assert type(read_setup(path).devices.cameras[0]) is CAMERAS.load(camera)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("--simulated --camera webcam", "Leave out"), ("--camera webcm", "Did you mean 'webcam'")],
+)
+def test_init_refuses_a_bench_that_cannot_be(run_cli, tmp_path, words, message):
+    assert message in run_cli("init", *words.split(), tmp_path / "bench.toml").stderr
+    assert not list(tmp_path.iterdir())

@@ -1,4 +1,4 @@
-"""Any video projector, plugged in as a second screen."""
+"""A full-screen window as the projector of a capture."""
 
 import importlib.util
 import json
@@ -19,10 +19,7 @@ from patterns.shared.checks import check_choice, check_flag, check_whole
 from scanner.devices.interfaces import ProjectorInfo
 from scanner.errors import DeviceError
 
-__all__ = ["ScreenProjector"]
-
 CHANNELS = {"white": (1, 1, 1), "red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1)}
-MAX_MONITOR = 63
 _TIMEOUT_S = 30.0
 
 
@@ -44,11 +41,7 @@ class ScreenProjector:
         vsync: bool = True,
     ) -> None:
         self._mirrors = mirrors = mirror_array(projector)
-        if monitor is not None:
-            check_whole("monitor", monitor, 0, MAX_MONITOR)
-            monitor = int(monitor)
-        check_choice("colour", colour, CHANNELS)
-        check_flag("vsync", vsync)
+        check_options(monitor, colour, vsync)
         if importlib.util.find_spec("pygame") is None:
             raise DeviceError(
                 "A projector on a video output needs pygame-ce. "
@@ -61,7 +54,7 @@ class ScreenProjector:
         self._window = _Window(
             columns=int(mirrors.columns),
             rows=int(mirrors.rows),
-            monitor=monitor,
+            monitor=None if monitor is None else int(monitor),
             vsync=vsync,
             channels=CHANNELS[colour],
         )
@@ -151,16 +144,23 @@ class ScreenProjector:
         self._window.close()
 
 
+def check_options(monitor: int | None, colour: str, vsync: bool) -> None:
+    if monitor is not None:
+        check_whole("monitor", monitor, 0, 63)
+    check_choice("colour", colour, CHANNELS)
+    check_flag("vsync", vsync)
+
+
 def frame_period_us(whole_hz: int) -> float:
     """SDL gives whole hertz. A rate one below a standard one is its 1000/1001 form, as 59 is 59.94."""
     return 1.001e6 / (whole_hz + 1) if whole_hz in (23, 29, 47, 59, 119, 239) else 1e6 / whole_hz
 
 
 class _Window:
-    """The process that runs _screen_window.py."""
+    """The process that runs _window.py."""
 
     def __init__(self, **options: Any) -> None:
-        script = Path(__file__).with_name("_screen_window.py")
+        script = Path(__file__).with_name("_window.py")
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", script, json.dumps(options)],
