@@ -13,7 +13,7 @@ _WAVELENGTH = re.compile(r"wave.?len|^wave\b|^wl|wvl|lambda|λ|wellenl|d.onde|de
 _POWER = re.compile(
     r"power|intens|radian|irrad|flux|count|signal|sample|spectrum|spd|value|emission|leistung|w ?/", re.I
 )
-_AUXILIARY = re.compile(r"dark|background|refer|error|std|sigma|uncert", re.I)
+_AUXILIARY = re.compile(r"(dark|background)(?!.?(corr|subtr))|refer|error|std|sigma|uncert", re.I)
 _INDEX = re.compile(r"(|#|n|i|id|idx|nr|no|row|index|pixels?|unnamed: \d+)( ?(#|no|number|index))?\.?", re.I)
 _ANGSTROM = _words(r"å|aa|[aå]ngstr\w+|(?<=[(\[])a(?=[)\]])")
 _UNITS_NM = {_words(r"nm|nanomet\w+"): 1.0, _words(r"[μu]m|microns?|micromet\w+"): 1000.0, _ANGSTROM: 0.1}
@@ -29,16 +29,18 @@ def names_wavelength(heading: str) -> bool:
 def pick_columns(headings: list[str], numeric: list[int]) -> tuple[int, int]:
     """Which of the `numeric` columns hold the wavelength and the power."""
     columns = [column for column in numeric if not _INDEX.fullmatch(headings[column])]
+    if len(headings) > 2:
+        columns = [column for column in columns if not _AUXILIARY.search(headings[column])]
     powers = [column for column in columns if _POWER.search(headings[column])]
     others = [column for column in columns if column not in powers]
     wavelengths = (
         [column for column in others if names_wavelength(headings[column])]
         or [column for column in others if any(unit.search(headings[column]) for unit in _UNITS_NM)]
-        or (others[:1] if len(columns) == 2 else [])
+        or [column for column in columns[:1] if column in others and len(columns) == 2]
     )
     rest = [column for column in columns if column not in wavelengths]
-    if len(rest) > 1:
-        rest = [column for column in powers if not _AUXILIARY.search(headings[column])]
+    if len(rest) > 1 or any(map(_POWER.search, headings)):  # the named one may be empty
+        rest = powers
     if len(wavelengths) != 1 or len(rest) != 1:
         raise ThermalError(
             f"The headings {' | '.join(headings)[:120]!r} do not single out one wavelength and one power. "

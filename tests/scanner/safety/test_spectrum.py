@@ -76,6 +76,8 @@ def test_spectra_as_they_are_saved(tmp_path, text, encoding):
         ("nm,red,blue\n400,1,2\n500,1,2", "do not single out"),
         ("nm,power 1,power 2\n400,1,2\n500,1,2", "do not single out"),
         ("wavelength,power,wavelength\n400,1,410\n500,1,510", "do not single out"),
+        ("pixel,nm,dark\n1,400,1\n2,500,1", "do not single out"),
+        ("nm,temperature,power\n400,21,\n500,21,", "do not single out"),
         ("pixel,counts\n400,1\n500,1", "do not single out"),
         (",nm\n1,400\n2,500", "do not single out"),
         ("wavenumber (cm-1),power\n15000,1\n20000,1", "in doubt"),
