@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
@@ -11,6 +12,7 @@ from typing import Any
 
 import click
 
+from patterns.errors import ScannerError
 from patterns.shared.files import reason
 from scanner.cli._output import show_result
 from scanner.devices.lightcrafter.client import LightCrafter
@@ -81,7 +83,10 @@ def action(name: str, *, offline: bool = False) -> Callable[[Callable[..., Resul
         def run(**arguments: Any) -> None:
             if not offline:
                 host()
-            result = _plain(function(**arguments))
+            try:
+                result = _plain(function(**arguments))
+            except ScannerError as error:
+                raise click.ClickException(_as_options(str(error))) from error
             show_result(result, "\n".join(_lines(result)), _given().get("as_json", False))
 
         command = click.command(name, epilog="The options of 'scanner lightcrafter' work here too.")(run)
@@ -91,8 +96,10 @@ def action(name: str, *, offline: bool = False) -> Callable[[Callable[..., Resul
     return decorate
 
 
-def fields(record: Any) -> Result:
-    return dataclasses.asdict(record)
+def _as_options(message: str) -> str:
+    """The driver's advice names Python's keywords, such as ceramic_c. Here they are options."""
+    flags = {option.name: option.opts[0] for option in shared_options()}
+    return re.sub(r"(?<!\S)\w+_\w+(?=\.?(\s|$))", lambda found: flags.get(found[0], found[0]), message)
 
 
 @contextmanager

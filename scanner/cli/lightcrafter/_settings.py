@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from scanner.cli.lightcrafter._action import Result, action, connect, fields, word
+from scanner.cli.lightcrafter._action import Result, action, connect, word
 from scanner.devices.lightcrafter.client import LightCrafter
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -54,7 +54,7 @@ def setting_command(
         with connect() as device:
             if changes := stated(options):
                 write(device, dataclasses.replace(read(device), **changes))
-            return fields(read(device))
+            return dataclasses.asdict(read(device))
 
     run.__doc__ = summary
     return action(name)(field_options(record)(run))

@@ -1,5 +1,6 @@
 """The device's state, its LEDs and what it shows outside a sequence."""
 
+from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -7,7 +8,7 @@ import numpy as np
 
 from patterns.bmp import pack_bmp
 from scanner.cli._options import PATH
-from scanner.cli.lightcrafter._action import Result, action, connect, fields, safety, verdict_follows, word
+from scanner.cli.lightcrafter._action import Result, action, connect, safety, verdict_follows, word
 from scanner.cli.lightcrafter._settings import Member, setting_command
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.client import LightCrafter
@@ -24,9 +25,9 @@ def info() -> Result:
             "versions": versions,
             "mode": device.display_mode(),
             "running": device.is_running() if has_extended_commands(versions["dm365"]) else None,
-            "led_current": fields(device.led_current()),
-            "flips": fields(device.flips()),
-            "trigger_output": fields(device.trigger_output()),
+            "led_current": asdict(device.led_current()),
+            "flips": asdict(device.flips()),
+            "trigger_output": asdict(device.trigger_output()),
             **safety(device),
         }
 
@@ -43,7 +44,7 @@ def led(current: tuple[int, int, int] | None) -> Result:
         if wanted:
             with verdict_follows():
                 device.set_led_current(wanted)
-        return {**fields(device.led_current()), **safety(device)}
+        return {**asdict(device.led_current()), **safety(device)}
 
 
 @action("mode")

@@ -1,12 +1,13 @@
 """Solutions, firmware, the address, registers and the camera port."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 
 import click
 
 from scanner.cli._options import PATH, force_flag
-from scanner.cli.lightcrafter._action import Result, action, connect, fields, host, read_file, safety, word
+from scanner.cli.lightcrafter._action import Result, action, connect, host, read_file, safety, word
 from scanner.cli.lightcrafter._settings import Member
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.commands import device_address
@@ -21,7 +22,7 @@ from scanner.recordings.images import encode_png
 def list_solutions() -> Result:
     """The stored solutions, and the one loaded at power-on."""
     with connect() as device:
-        return fields(device.solutions())
+        return asdict(device.solutions())
 
 
 @action("load")
@@ -30,14 +31,14 @@ def load_solution(name: str) -> Result:
     """Load a solution. Its LED currents are checked and corrected at once."""
     with connect() as device:
         device.load_solution(name)
-        return {"loaded": name, "led_current": fields(device.led_current()), **safety(device)}
+        return {"loaded": name, "led_current": asdict(device.led_current()), **safety(device)}
 
 
 def _solution_command(verb: str, method: Callable[[LightCrafter, str], None], summary: str) -> click.Command:
     def run(name: str) -> Result:
         with connect() as device:
             method(device, name)
-            return fields(device.solutions())
+            return asdict(device.solutions())
 
     run.__doc__ = summary
     return action(verb)(click.argument("name")(run))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,12 @@ import click
 
 from patterns.bmp import pack_bmp
 from scanner.cli._options import PATH
-from scanner.cli.lightcrafter._action import Result, action, connect, fields, read_file, safety
+from scanner.cli.lightcrafter._action import Result, action, connect, read_file, safety
 from scanner.cli.lightcrafter._settings import Member, field_options, setting_command, stated
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.planner import plan_sequence
-from scanner.devices.lightcrafter.upload import Progress, Uploader, sequence_commands
+from scanner.devices.lightcrafter.upload import Progress, SequenceCommands, Uploader
 from scanner.devices.lightcrafter.upload_folder import read_grey, read_patterns, to_levels
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
@@ -105,10 +105,10 @@ def sequence(basic: bool, **options: Any) -> Result:
     changes = stated(options)
     new = values.SequenceSetting(**changes) if {"bit_depth", "count", "exposure_us"} <= set(changes) else None
     with connect() as device:
-        commands = sequence_commands(device, basic=basic)
+        commands = SequenceCommands(device, basic=basic)
         if changes:
             commands.set_sequence(new or replace(commands.sequence(), **changes))
-        return fields(commands.sequence())
+        return asdict(commands.sequence())
 
 
 @action("put")
@@ -119,7 +119,7 @@ def put_pattern(index: int, file: Path, basic: bool) -> Result:
     """Store an image as pattern INDEX of the declared sequence."""
     grey = read_grey(file)
     with connect() as device:
-        commands = sequence_commands(device, basic=basic)
+        commands = SequenceCommands(device, basic=basic)
         depth = commands.sequence().bit_depth
         commands.set_pattern(index, pack_bmp(to_levels(grey[None], depth, [file])[0], depth))
     return {"index": index, "bit_depth": depth}
@@ -134,7 +134,7 @@ def get_pattern(index: int, out: Path, basic: bool) -> Result:
     if out.suffix.lower() != ".bmp":
         raise OutputError(f"Cannot write {out}: the device sends a BMP file. End the name with .bmp.")
     with connect() as device:
-        bmp = sequence_commands(device, basic=basic).pattern(index)
+        bmp = SequenceCommands(device, basic=basic).pattern(index)
     with atomic_file(out) as file:
         file.write(bmp)
     return {"index": index, "out": out}
@@ -165,7 +165,7 @@ def internal(entries: tuple[str, ...], start: int) -> Result:
     ]
     with connect() as device:
         device.set_internal_patterns(chosen, start=start)
-    return {"start": start, "patterns": [fields(pattern) for pattern in chosen]}
+    return {"start": start, "patterns": [asdict(pattern) for pattern in chosen]}
 
 
 @action("start")

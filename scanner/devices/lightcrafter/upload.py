@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,15 +23,15 @@ class UploadError(DeviceError):
     """The device accepted an upload, but holds something else."""
 
 
-@dataclass(frozen=True)
 class SequenceCommands:
-    """The basic commands or the extended ones."""
+    """The extended commands, or the basic ones if they are asked for or the firmware has no others."""
 
-    basic: bool
-    sequence: Callable[[], SequenceSetting]
-    set_sequence: Callable[[SequenceSetting], None]
-    pattern: Callable[[int], bytes]
-    set_pattern: Callable[[int, bytes], None]
+    def __init__(self, client: LightCrafter, *, basic: bool = False) -> None:
+        self.basic = basic = basic or not has_extended_commands(client.version())
+        self.sequence = client.basic_sequence if basic else client.sequence
+        self.set_sequence = client.set_basic_sequence if basic else client.set_sequence
+        self.pattern = client.basic_pattern if basic else client.pattern
+        self.set_pattern = client.set_basic_pattern if basic else client.set_pattern
 
 
 def has_extended_commands(version: str) -> bool:
@@ -45,24 +45,6 @@ def _major(version: str) -> int | None:
     return int(found[1]) if found else None
 
 
-def sequence_commands(client: LightCrafter, *, basic: bool = False) -> SequenceCommands:
-    if basic or not has_extended_commands(client.version()):
-        return SequenceCommands(
-            True,
-            client.basic_sequence,
-            client.set_basic_sequence,
-            client.basic_pattern,
-            client.set_basic_pattern,
-        )
-    return SequenceCommands(False, client.sequence, client.set_sequence, client.pattern, client.set_pattern)
-
-
-@dataclass(frozen=True)
-class _Loaded:
-    plan: SequencePlan
-    store_changes: int
-
-
 class Uploader:
     """Loads plans through `client`. Firmware before 3 gets the basic commands, and with `basic` any does.
 
@@ -73,7 +55,8 @@ class Uploader:
     def __init__(self, client: LightCrafter, *, basic: bool = False) -> None:
         self._client = client
         self._basic = basic
-        self._loaded: _Loaded | None = None
+        self._loaded: SequencePlan | None = None
+        self._store_changes = 0  # the client's count when that was loaded
 
     def forget(self) -> None:
         """Make the next upload send every pattern."""
@@ -93,7 +76,7 @@ class Uploader:
             raise SettingError(f"upload takes the result of plan_sequence(), not a {type(plan).__name__}.")
         client, report = self._client, progress or (lambda *_: None)
         loaded, self._loaded = self._loaded, None
-        commands = sequence_commands(client, basic=self._basic)
+        commands = SequenceCommands(client, basic=self._basic)
         if commands.basic and not plan.rate_confirmed:
             raise SettingError(
                 f"The basic commands, which are all that firmware before 3 has, hold "
@@ -104,7 +87,7 @@ class Uploader:
             self._choose_internal_patterns(plan)
             report("upload", 0, 0)
             return 0
-        held = loaded.plan.bmps if loaded and self._still_holds(loaded, commands, plan) else ()
+        held = loaded.bmps if loaded and self._still_holds(loaded, commands, plan) else ()
         client.stop()  # even if someone else started it
         if not held:
             self._enter_sequence_mode()
@@ -119,7 +102,7 @@ class Uploader:
         if verify:
             self._verify_settings(commands, plan)
             _verify_patterns(commands, plan, report)
-        self._loaded = _Loaded(plan, client._store_changes)
+        self._loaded, self._store_changes = plan, client._store_changes
         return len(wanted)
 
     def _enter_sequence_mode(self) -> None:
@@ -136,11 +119,11 @@ class Uploader:
         client.set_internal_patterns(plan.internal_patterns)
         client.set_trigger_output(plan.trigger_output)
 
-    def _still_holds(self, loaded: _Loaded, commands: SequenceCommands, plan: SequencePlan) -> bool:
+    def _still_holds(self, loaded: SequencePlan, commands: SequenceCommands, plan: SequencePlan) -> bool:
         """Patterns are known to outlive new timing, trigger or LED, but not another depth or count."""
         return (
-            loaded.store_changes == self._client._store_changes
-            and _layout(loaded.plan.setting) == _layout(plan.setting)
+            self._store_changes == self._client._store_changes
+            and _layout(loaded.setting) == _layout(plan.setting)
             and self._client.display_mode() is DisplayMode.SEQUENCE
             and _layout(commands.sequence()) == _layout(plan.setting)
         )

@@ -154,6 +154,7 @@ def test_any_folder_of_images_goes_in_natural_order(ask, emulator, white, mode, 
         (Image.new("L", (608, 684)), "upload a.png", "not a folder"),
         (Image.new("L", (608, 684)), "firmware install a.png", "a.png: This is not a firmware package"),
         (Image.new("L", (608, 684)), "custom load b.bin", "Cannot read b.bin"),
+        (Image.new("L", (608, 684)), "info --trigger-period-us 5", "Give --ceramic too"),
     ],
 )
 def test_bad_input_is_named_and_sends_nothing(run, emulator, image, line, message):
