@@ -1,6 +1,6 @@
 """The duty-cycle half of ``scanner thermal``: its options, and the worst mirror that they lead to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -47,45 +47,22 @@ OPTIONS = (
     click.option("--plot", type=options.PATH, metavar="FILE", help="Write the duty map as a PNG."),
     click.option("--balance", type=options.PATH, metavar="DIR", help="Write patterns balanced to 50/50."),
 )
-_NEEDS = {
-    "colour": ("cycle",),
-    "cycle": ("colour",),
-    "gamma": ("grey", "colour"),
-    "axes": ("codec",),
-    "dark_us": ("exposure_us",),
-    "idle_us": ("exposure_us",),
-    "idle_duty": ("idle_us",),
-    **dict.fromkeys(("exposure_us", "plot", "balance"), ("codec", "layout")),
-}
 SOURCES = ("duty", "grey", "colour", "codec", "layout")
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+@dataclass
+class Findings:
+    """What the command will print: `facts` as JSON, or else `lines` and then `notes`."""
 
-
-def check_usage(
-    given: dict[str, Any], needs: dict[str, tuple[str, ...]], *exclusive: tuple[str, ...]
-) -> None:
-    """No option is passed over in silence: each needs one of its companions, and none of its rivals."""
-    for rivals in (*exclusive, SOURCES):
-        if len(clash := [flag(name) for name in rivals if name in given]) > 1:
-            raise click.UsageError(f"Give only one of {' and '.join(clash)}.")
-    for name, companions in {**_NEEDS, **needs}.items():
-        if name in given and not given.keys() & companions:
-            raise click.UsageError(f"{flag(name)} needs {' or '.join(map(flag, companions))}.")
-
-
-@dataclass(frozen=True)
-class Duty:
-    on_fraction: float
     facts: dict[str, Any]
-    lines: list[str]
+    notes: list[str]
+    lines: list[str] = field(default_factory=list)
 
 
-def find_duty(name: str, given: dict[str, Any]) -> Duty | None:
+def add_duty(name: str, given: dict[str, Any], found: Findings) -> float | None:
+    """Returns the worst mirror's on fraction, if any option leads to one."""
     if given.keys() & {"codec", "layout"}:
-        return _of_sequence(_sequence(name, given), _timing(given))
+        return _add_sequence(_sequence(name, given), _timing(given), found)
     gamma = given.get("gamma", 1.0)
     if "grey" in given:
         share = float(grey_duty(given["grey"] / 100, gamma=gamma))
@@ -96,22 +73,23 @@ def find_duty(name: str, given: dict[str, Any]) -> Duty | None:
         share = given["duty"]
     else:
         return None
-    return Duty(share, {"on_fraction": share}, [f"Landed duty cycle: {duty_text(share)}"])
+    found.facts["duty"] = {"on_fraction": share}
+    found.lines.append(f"Landed duty cycle: {duty_text(share)}")
+    return share
 
 
-def write_files(name: str, given: dict[str, Any], force: bool) -> tuple[dict[str, Any], list[str]]:
-    """Write what --balance and --plot ask for. Returns facts for the JSON and lines for the text."""
+def write_files(name: str, given: dict[str, Any], force: bool, found: Findings) -> None:
+    """Write what --balance and --plot ask for."""
     targets: dict[str, Path] = {key: given[key] for key in ("balance", "plot") if key in given}
     if not targets:
-        return {}, []
+        return
     if "plot" in targets and targets["plot"].suffix.lower() != ".png":
         raise ThermalError(f"Cannot write {targets['plot']}: the plot is a PNG. End its name with .png.")
     for path in targets.values():
         check_free(path, force)
     sequence, timing = _sequence(name, given), _timing(given)
     maps = {"As given": sequence_duty(sequence, timing)}
-    facts: dict[str, Any] = {}
-    lines = []
+    facts, lines = found.facts, found.lines
     if "balance" in targets:
         balanced = balanced_sequence(sequence, timing)
         maps["Balanced"] = sequence_duty(balanced, timing)
@@ -128,7 +106,6 @@ def write_files(name: str, given: dict[str, Any], force: bool) -> tuple[dict[str
             write_duty_plot(file, maps, sequence.projector)
         facts["plot"] = targets["plot"]
         lines.append(f"Wrote the duty map to {targets['plot']}")
-    return facts, lines
 
 
 def _sequence(name: str, given: dict[str, Any]) -> PatternSequence:
@@ -145,14 +122,13 @@ def _timing(given: dict[str, Any]) -> Timing | None:
     return Timing(**times, idle_on_fraction=given.get("idle_duty", 0.0))
 
 
-def _of_sequence(sequence: PatternSequence, timing: Timing | None) -> Duty:
+def _add_sequence(sequence: PatternSequence, timing: Timing | None, found: Findings) -> float:
     worst, pad = worst_mirror(sequence_duty(sequence, timing)), padding(sequence)
-    line = (
+    found.facts["duty"] = {**worst._asdict(), "frames": sequence.frame_count, "padding": pad}
+    found.lines.append(
         f"Landed duty cycle: {duty_text(worst.on_fraction)} at the worst mirror (column {worst.column}, "
         f"row {worst.row}) over {sequence.frame_count} patterns for {sequence.projector}"
         + (f", plus {pad} black for padding" if pad else "")
         + ("" if timing and (timing.dark_us or timing.idle_us) else ", with no dark or idle time")
     )
-    return Duty(
-        worst.on_fraction, {**worst._asdict(), "frames": sequence.frame_count, "padding": pad}, [line]
-    )
+    return worst.on_fraction

@@ -10,6 +10,7 @@ import click
 from scanner.cli import _options as options
 from scanner.cli import _thermal_duty as duty_options
 from scanner.cli._output import show_result
+from scanner.cli._thermal_duty import Findings
 from scanner.safety import dmds
 from scanner.safety.derating import APPROXIMATION
 from scanner.safety.dmds import Band, Dmd, Figure, Span
@@ -19,6 +20,14 @@ from scanner.safety.spectrum_file import read_spectrum
 from scanner.safety.thermal import array_temperature_c, max_incident_watts, max_lumens
 
 _NEEDS = {
+    "colour": ("cycle",),
+    "cycle": ("colour",),
+    "gamma": ("grey", "colour"),
+    "axes": ("codec",),
+    "dark_us": ("exposure_us",),
+    "idle_us": ("exposure_us",),
+    "idle_duty": ("idle_us",),
+    **dict.fromkeys(("exposure_us", "plot", "balance"), ("codec", "layout")),
     "ceramic": ("lumens", "incident_watts", "limit"),
     "lumens": ("ceramic",),
     "limit": ("ceramic",),
@@ -28,6 +37,21 @@ _NEEDS = {
     "overfill": ("spectrum", "ratio"),
     "derating": ("ceramic", *duty_options.SOURCES),
 }
+_RIVALS = (("lumens", "incident_watts"), ("spectrum", "ratio"), duty_options.SOURCES)
+
+
+def _check_usage(given: dict[str, Any]) -> None:
+    """No option is passed over in silence: each needs one of its companions, and none of its rivals."""
+    for rivals in _RIVALS:
+        if len(clash := [_flag(name) for name in rivals if name in given]) > 1:
+            raise click.UsageError(f"Give only one of {' and '.join(clash)}.")
+    for name, companions in _NEEDS.items():
+        if name in given and not given.keys() & companions:
+            raise click.UsageError(f"{_flag(name)} needs {' or '.join(map(_flag, companions))}.")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _named_number(text: str) -> tuple[str, float]:
@@ -83,20 +107,15 @@ def command(part: Dmd, constants: bool, force: bool, as_json: bool, **values: An
     given = {name: value for name, value in values.items() if value is not None and value != ()}
     if not given and not constants:
         raise click.UsageError("Give --ceramic with --lumens or --incident-watts. See --help for the rest.")
-    duty_options.check_usage(given, _NEEDS, ("lumens", "incident_watts"), ("spectrum", "ratio"))
+    _check_usage(given)
     result: dict[str, Any] = {"dmd": part.name, "stand_in": part.stand_in is not None}
-    lines: list[str] = []
-    notes = [part.stand_in] if part.stand_in else []
+    found = Findings(result, notes=[part.stand_in] if part.stand_in else [])
 
-    duty = duty_options.find_duty(part.name, given)
-    on_fraction = duty.on_fraction if duty else None
-    if duty:
-        result["duty"] = duty.facts
-        lines += duty.lines
-    if duty or "ceramic" in given:
-        _add_heat(part, given, on_fraction, result, lines, notes)
+    on_fraction = duty_options.add_duty(part.name, given, found)
+    if on_fraction is not None or "ceramic" in given:
+        _add_heat(part, given, on_fraction, found)
     if given.keys() & {"spectrum", "ratio"}:
-        _add_densities(part, given, result, notes)
+        _add_densities(part, given, result, found.notes)
     checks = check_limits(
         part,
         array_c=result.get("array_temperature_c"),
@@ -111,26 +130,20 @@ def command(part: Dmd, constants: bool, force: bool, as_json: bool, **values: An
         aperture_flux=given.get("aperture_flux"),
         ray_angle_deg=given.get("ray_angle"),
     )
-    written, written_lines = duty_options.write_files(part.name, given, force)
+    found.lines += map(_check_line, checks)
+    duty_options.write_files(part.name, given, force, found)
 
     verdicts = {check.verdict for check in checks}
     verdict = next((each for each in ("exceeded", "conditional", "ok") if each in verdicts), None)
-    result |= {**written, "checks": list(map(asdict, checks)), "verdict": verdict, "notes": notes}
+    result |= {"checks": list(map(asdict, checks)), "verdict": verdict, "notes": found.notes}
     result["constants"] = {name: {"value": text, "source": source} for name, text, source in _constants(part)}
-    lines += [*map(_check_line, checks), *written_lines]
     if constants:
-        lines += [f"{name:22} {text:34} {source}" for name, text, source in _constants(part)]
-    show_result(result, "\n".join([*lines, *(f"Note: {note}" for note in notes)]), as_json)
+        found.lines += [f"{name:22} {text:34} {source}" for name, text, source in _constants(part)]
+    show_result(result, "\n".join([*found.lines, *(f"Note: {note}" for note in found.notes)]), as_json)
 
 
-def _add_heat(
-    part: Dmd,
-    given: dict[str, Any],
-    on_fraction: float | None,
-    result: dict[str, Any],
-    lines: list[str],
-    notes: list[str],
-) -> None:
+def _add_heat(part: Dmd, given: dict[str, Any], on_fraction: float | None, found: Findings) -> None:
+    result, lines, notes = found.facts, found.lines, found.notes
     ceramic_c = given.get("ceramic")
     light = {key: given[key] for key in ("lumens", "incident_watts") if key in given}
     if ceramic_c is not None and light:
@@ -202,14 +215,7 @@ def _constants(part: Dmd) -> Iterator[tuple[str, str, str]]:
             elif isinstance(item, Span):
                 name = f"{field.name}_from_{item.low:g}" if isinstance(held, tuple) else field.name
                 yield name, f"{item.low:g} to {item.high:g} °C for {item.allowance}", item.source
-            elif isinstance(item, Band) and item.limit:
-                span = (
-                    f"over {item.from_nm:g}"
-                    if math.isinf(item.to_nm)
-                    else f"{item.from_nm:g} to {item.to_nm:g}"
-                )
-                yield (
-                    f"{item.name}_max",
-                    f"{item.limit.value:g} {item.limit.unit}, {span} nm",
-                    item.limit.source,
-                )
+            elif isinstance(item, Band) and (limit := item.limit):
+                low, high = item.from_nm, item.to_nm
+                span = f"over {low:g}" if math.isinf(high) else f"{low:g} to {high:g}"
+                yield f"{item.name}_max", f"{limit.value:g} {limit.unit}, {span} nm", limit.source

@@ -5,7 +5,7 @@ T_array = T_ceramic + R · (Q_electrical + Q_absorbed)
 
 from scanner.safety import dmds
 from scanner.safety._checks import ThermalError, celsius, number
-from scanner.safety.dmds import Dmd, Figure
+from scanner.safety.dmds import Dmd
 
 
 def array_temperature_c(
@@ -19,9 +19,9 @@ def array_temperature_c(
     if (lumens is None) == (incident_watts is None):
         raise ThermalError("Give the light either as lumens or as incident watts, and not both.")
     if lumens is not None:
-        absorbed = number("Lumens", lumens) * _watts_per_lumen(part).value
+        absorbed = number("Lumens", lumens) * _heat_per(part, "lumens")
     else:
-        absorbed = number("Incident watts", incident_watts) * _absorptivity(part).value
+        absorbed = number("Incident watts", incident_watts) * _heat_per(part, "incident watts")
     heat = part.electrical_power.value + absorbed
     return celsius("The ceramic temperature", ceramic_c) + heat * part.resistance.value
 
@@ -32,13 +32,13 @@ def max_lumens(dmd: Dmd | str, ceramic_c: float, limit_c: float) -> float:
     Only heat is considered, and the ceramic is taken to stay at ``ceramic_c``.
     """
     part = dmds.dmd(dmd)
-    return _spare_watts(part, ceramic_c, limit_c) / _watts_per_lumen(part).value
+    return _spare_watts(part, ceramic_c, limit_c) / _heat_per(part, "lumens")
 
 
 def max_incident_watts(dmd: Dmd | str, ceramic_c: float, limit_c: float) -> float:
     """As `max_lumens`, for the optical power that falls on the DMD."""
     part = dmds.dmd(dmd)
-    return _spare_watts(part, ceramic_c, limit_c) / _absorptivity(part).value
+    return _spare_watts(part, ceramic_c, limit_c) / _heat_per(part, "incident watts")
 
 
 def _spare_watts(part: Dmd, ceramic_c: float, limit_c: float) -> float:
@@ -46,19 +46,15 @@ def _spare_watts(part: Dmd, ceramic_c: float, limit_c: float) -> float:
     return max(0.0, rise / part.resistance.value - part.electrical_power.value)
 
 
-def _watts_per_lumen(part: Dmd) -> Figure:
-    if part.watts_per_lumen is None:
+def _heat_per(part: Dmd, light: str) -> float:
+    """The watts absorbed for one unit of `light`, which is "lumens" or "incident watts"."""
+    figure, remedy = {
+        "lumens": (part.watts_per_lumen, "the optical power on the DMD, and give it as incident watts"),
+        "incident watts": (part.absorptivity, "the light on the screen, and give it as lumens"),
+    }[light]
+    if figure is None:
         raise ThermalError(
-            f"The data sheet of the {part.name.upper()} gives no conversion from lumens to heat. "
-            "Measure the optical power on the DMD, and give it as incident watts."
+            f"The data sheet of the {part.name.upper()} gives no conversion from {light} to heat. "
+            f"Measure {remedy}."
         )
-    return part.watts_per_lumen
-
-
-def _absorptivity(part: Dmd) -> Figure:
-    if part.absorptivity is None:
-        raise ThermalError(
-            f"The data sheet of the {part.name.upper()} gives no conversion from incident watts to heat. "
-            "Measure the light on the screen, and give it as lumens."
-        )
-    return part.absorptivity
+    return figure.value

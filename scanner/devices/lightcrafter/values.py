@@ -18,33 +18,6 @@ from scanner.devices.lightcrafter._fields import (
 )
 from scanner.devices.lightcrafter.errors import SettingError
 
-__all__ = [
-    "CaptureMode",
-    "Color",
-    "Component",
-    "CustomVectors",
-    "DisplayMode",
-    "Flips",
-    "InternalPattern",
-    "InternalPatterns",
-    "Led",
-    "LedCurrent",
-    "Pattern",
-    "PatternType",
-    "Polarity",
-    "Register",
-    "SequenceSetting",
-    "SolutionAction",
-    "SolutionRequest",
-    "Solutions",
-    "TestPattern",
-    "Trigger",
-    "TriggerOutput",
-    "VideoColor",
-    "VideoInput",
-    "VideoMode",
-]
-
 MAX_PATTERNS = 1000
 MAX_BASIC_PATTERNS = 96
 MAX_INTERNAL_PATTERNS = 32

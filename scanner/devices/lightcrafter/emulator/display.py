@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum
 
+from patterns.bmp import pack_bmp, unpack_bmp
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.emulator import images
 from scanner.devices.lightcrafter.emulator.refusal import Refusal, require
@@ -113,7 +114,7 @@ class Display:
         sequence = self.declared_sequence()
         require(index < sequence.count, ErrorCode.INVALID_PARAMETER)
         require(index in self.patterns, ErrorCode.NOT_FOUND)
-        return images.as_read_back(self.patterns[index], sequence.bit_depth)
+        return pack_bmp(unpack_bmp(self.patterns[index]), sequence.bit_depth)
 
     def set_internal_patterns(self, entries: values.InternalPatterns) -> None:
         self.internal_patterns.update(enumerate(entries.patterns, entries.start))

@@ -56,10 +56,6 @@ def regroup(patterns: dict[int, bytes], old_depth: int, new_depth: int) -> dict[
     return regrouped
 
 
-def as_read_back(bmp: bytes, bit_depth: int) -> bytes:
-    return pack_bmp(unpack_bmp(bmp), bit_depth)
-
-
 def inverse(bmp: bytes) -> bytes:
     return pack_bmp(unpack_bmp(bmp) ^ 1, 1)
 

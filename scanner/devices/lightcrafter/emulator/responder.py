@@ -65,9 +65,7 @@ class Responder:
         if payload is None:  # the real device acknowledges each part without echoing its flag
             return [Packet(command.reply_type, command.id)]
         if command is SET_BASIC_SEQUENCE and self._device.versions[Component.DM365] == "3.31":
-            require(
-                len(payload) == 18, ErrorCode.PACKET_FORMAT
-            )  # a fault of that firmware: E2E thread 219181
+            require(len(payload) == 18, ErrorCode.PACKET_FORMAT)  # its own fault: E2E thread 219181
         try:
             value = command.request.decode(payload)
         except SettingError as error:

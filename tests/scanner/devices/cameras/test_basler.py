@@ -63,10 +63,10 @@ def test_automatic_controls_and_gamma_are_locked_off(open_basler, monkeypatch):
     left_on = {"ExposureAuto": "Continuous", "GainAuto": "Continuous", "Gamma": 0.5}
     configure = BaslerCamera._configure
 
-    def as_a_viewer_left_it(camera, **options):
+    def as_a_viewer_left_it(camera, *options):
         for name, value in left_on.items():
             camera._features.set(name, value)
-        configure(camera, **options)
+        configure(camera, *options)
 
     monkeypatch.setattr(BaslerCamera, "_configure", as_a_viewer_left_it)
     features = open_basler(gain_db=6)._features
