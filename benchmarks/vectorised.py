@@ -22,6 +22,7 @@ def measure() -> dict[str, object]:
     from benchmarks.speed import simulated_recording
     from calibration import _kernels as geometry
     from patterns.decoding import _kernels as decoding
+    from patterns.decoding import flying_pixels
 
     job = partial(scanner.reconstruct, simulated_recording((1024, 768)))
     (seconds,) = median_seconds(job)

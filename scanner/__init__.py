@@ -15,12 +15,10 @@ if _TYPE_CHECKING:
     from scanner.capture.bench import Bench
     from scanner.clouds.cloud import Cloud
     from scanner.clouds.mesh import Mesh
-    from scanner.clouds.points import Points, as_points
-    from scanner.inspection.report import inspect
+    from scanner.clouds.points import Points
+    from scanner.inputs.geometry import as_points, clean, mesh
+    from scanner.inputs.recordings import inspect, load, reconstruct
     from scanner.merging import merge
-    from scanner.meshing.workflow import mesh
-    from scanner.reconstruction.pipeline import reconstruct
-    from scanner.recordings.loading import load
     from scanner.recordings.recording import Recording
     from scanner.reports.workflow import report
     from scanner.setup import connect
@@ -40,6 +38,7 @@ __all__ = [
     "as_points",
     "batch",
     "calibrate",
+    "clean",
     "connect",
     "inspect",
     "load",
@@ -54,31 +53,27 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that a command pays only for what it needs.
-_HOMES = {
-    "Bench": "scanner.capture.bench",
-    "Cloud": "scanner.clouds.cloud",
-    "Mesh": "scanner.clouds.mesh",
-    "Points": "scanner.clouds.points",
-    "Reason": "patterns.decoding.result",
-    "Recording": "scanner.recordings.recording",
-    "Rig": "calibration.rig",
-    "ScannerError": "patterns.errors",
-    "ScannerWarning": "patterns.errors",
-    "as_points": "scanner.clouds.points",
-    "batch": "scanner.batching.workflow",
-    "calibrate": "scanner.calibrating.workflow",
-    "connect": "scanner.setup",
-    "inspect": "scanner.inspection.report",
-    "load": "scanner.recordings.loading",
-    "load_rig": "calibration.files",
-    "merge": "scanner.merging",
-    "mesh": "scanner.meshing.workflow",
-    "reconstruct": "scanner.reconstruction.pipeline",
-    "report": "scanner.reports.workflow",
-    "save_rig": "calibration.files",
-    "simulated": "scanner.simulation.bench",
-    "verify": "scanner.verification",
+_MODULES = {
+    "calibration.files": "load_rig save_rig",
+    "calibration.rig": "Rig",
+    "patterns.decoding.result": "Reason",
+    "patterns.errors": "ScannerError ScannerWarning",
+    "scanner.batching.workflow": "batch",
+    "scanner.calibrating.workflow": "calibrate",
+    "scanner.capture.bench": "Bench",
+    "scanner.clouds.cloud": "Cloud",
+    "scanner.clouds.mesh": "Mesh",
+    "scanner.clouds.points": "Points",
+    "scanner.inputs.geometry": "as_points clean mesh",
+    "scanner.inputs.recordings": "inspect load reconstruct",
+    "scanner.merging": "merge",
+    "scanner.recordings.recording": "Recording",
+    "scanner.reports.workflow": "report",
+    "scanner.setup": "connect",
+    "scanner.simulation.bench": "simulated",
+    "scanner.verification": "verify",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if not _TYPE_CHECKING:
 

@@ -27,19 +27,15 @@ def test_everything_offered_exists_and_is_documented(package):
         assert f"`{name}" in reference
 
 
-@pytest.mark.parametrize(
-    ("package", "above"), [("patterns", {"calibration", "scanner"}), ("calibration", {"scanner"})]
-)
-def test_imports_run_one_way(package, above):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [alias.name for alias in node.names]
-                )
-                assert not above & {name.split(".")[0] for name in names}, path
+def test_only_repr_html_climbs_to_the_reports():
+    """The one exception in the import contract is not used for anything else."""
+    climbers = set()
+    for path in ROOT.glob("scanner/*/*.py"):
+        for scope in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            for node in ast.iter_child_nodes(scope):
+                if isinstance(node, ast.ImportFrom) and node.module == "scanner.reports.notebook":
+                    climbers.add(getattr(scope, "name", path))
+    assert climbers == {"_repr_html_"}
 
 
 @pytest.mark.parametrize("name", ["calibration.py", "patterns.py"])

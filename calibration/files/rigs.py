@@ -16,6 +16,7 @@ from calibration.files.notes import notes_in, to_json, with_notes
 from calibration.lens import Lens
 from calibration.rig import Rig
 from patterns.shared.files import PathLike, read_text, write_atomically
+from patterns.shared.guard import RIG, protect
 
 RigSource = Rig | PathLike | Sequence[PathLike]
 
@@ -79,7 +80,7 @@ def save_rig(rig: Rig, path: PathLike) -> None:
             text = to_json(native.to_document(rig)) + "\n"
         else:
             text = with_notes(opencv.to_text(key_names.to_entries(rig), suffix), rig.notes, suffix)
-    with write_atomically(path, RigError) as file:
+    with write_atomically(path, RigError, updates=RIG) as file:
         file.write(text.encode())
 
 
@@ -98,6 +99,7 @@ def rig_suffix(path: Path, allowed: Sequence[str] = _SUFFIXES) -> str:
 def _read(path: Path) -> tuple[dict[str, Any], Any]:
     """The named values, and the notes that a comment holds."""
     suffix = rig_suffix(path, (*_SUFFIXES, *_READ_ONLY))
+    protect({path: RIG})
     if suffix in _READ_ONLY:
         from calibration.files import arrays
 

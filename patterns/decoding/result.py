@@ -23,6 +23,7 @@ class Reason(IntEnum):
     FLYING_PIXEL = 5
     OUT_OF_RANGE = 6
     NO_MATCH = 7
+    REMOVED = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from patterns.errors import ScannerError
+from patterns.shared.guard import check_output, protect
 
 PathLike = str | os.PathLike[str]
 
@@ -24,6 +25,7 @@ _MARKS = (  # UTF-32 comes first, because its little-endian mark begins with UTF
 
 def read_text(path: Path, error: type[ScannerError]) -> str:
     """The text of a file, however its editor saved it, with "\\n" line ends. Failures raise ``error``."""
+    protect({path: "a text file"})
     try:
         if path.is_dir():
             raise error(f"{path} is a folder. Name a file.")
@@ -84,8 +86,12 @@ def made_folder(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def write_atomically(path: Path, error: type[ScannerError]) -> Iterator[BinaryIO]:
-    """A binary file that takes the name ``path`` once it is whole and on disk. OS errors raise ``error``."""
+def write_atomically(path: Path, error: type[ScannerError], updates: str | None = None) -> Iterator[BinaryIO]:
+    """A binary file that takes the name ``path`` once it is whole and on disk. OS errors raise ``error``.
+
+    So does an input at ``path``, unless it is of the kind that the file ``updates``.
+    """
+    check_output(error, path, updates=updates)
     try:
         target = Path(os.path.realpath(path))  # write through a link, not over it
         if target.exists() and not target.is_file():

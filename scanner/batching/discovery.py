@@ -1,8 +1,6 @@
 """Which folders under a root are recordings, and what they are called."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,15 +8,10 @@ from pathlib import Path
 from patterns.shared.files import reason
 from scanner.batching.result import BatchError, Outcome
 from scanner.files.output import INCOMPLETE, INVENTORY, LAYOUT_NAME
-from scanner.recordings.discovery import IMAGE_SUFFIXES, find_frames
+from scanner.inputs.paths import frames_in
 from scanner.recordings.layout import Layout
 from scanner.recordings.loading import why_incomplete
-from scanner.recordings.pages import split_name
 
-FRAME_SUFFIXES = (*IMAGE_SUFFIXES, ".npy")
-
-_STACK_SUFFIXES = (".tif", ".tiff", ".npy")  # one such file can hold a whole scan
-_FEWEST_FRAMES = 3
 _SYSTEM_FOLDERS = ("__MACOSX", "$RECYCLE.BIN", "System Volume Information", "lost+found", "@eaDir")
 
 
@@ -43,27 +36,14 @@ def find_recordings(root: Path, layout: Layout | None, *, foreign: bool, paired:
         if INCOMPLETE in files:
             found.append(replace(waiting, status="failed", error=why_incomplete(folder)))
             continue
-        frames = named_files(folder, layout) if layout and any(layout.cameras) else _loose_frames(files)
-        if paired and layout is None and not frames:
-            frames = _paired_frames(folder)
+        frames = frames_in(folder, layout, paired=paired)
         if LAYOUT_NAME in files or (foreign and frames and folder not in claimed):
             found.append(waiting)
             recordings.add(folder)
             claimed.update((folder / frame).parent for frame in frames)
-        elif _loose_frames(files) and recordings.isdisjoint(folder.parents):
+        elif frames_in(folder) and recordings.isdisjoint(folder.parents):
             found.append(_without_layout(waiting, files, foreign=foreign))
     return sorted(found, key=lambda each: each.name)
-
-
-def named_files(folder: Path, layout: Layout) -> list[str]:
-    """The frame files that a layout's lists and globs name, and that exist."""
-    names: list[str] = []
-    for camera in layout.cameras:
-        if isinstance(camera, tuple):
-            names += [split_name(name)[0] for name in camera]
-        else:
-            names += find_frames(folder, camera or "*", suffixes=FRAME_SUFFIXES)
-    return [name for name in dict.fromkeys(names) if os.path.lexists(folder / name)]
 
 
 def refuse_clashes(found: list[Outcome], *, ignore_case: bool) -> list[Outcome]:
@@ -95,21 +75,6 @@ def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[tuple[Path, list[st
     for name in sorted(entries):
         if entries[name] and not name.startswith(".") and name not in _SYSTEM_FOLDERS:
             yield from _walk(folder / name, (*above, real))
-
-
-def _loose_frames(files: list[str]) -> list[str]:
-    """The images, if there are enough for a scan."""
-    images = [name for name in files if name.lower().endswith(FRAME_SUFFIXES) and not name.startswith(".")]
-    enough = len(images) >= _FEWEST_FRAMES or any(name.lower().endswith(_STACK_SUFFIXES) for name in images)
-    return images if enough else []
-
-
-def _paired_frames(folder: Path) -> list[str]:
-    """The images one level down, if exactly two subfolders hold them and each holds one camera's."""
-    names = find_frames(folder, "*/*", suffixes=FRAME_SUFFIXES)
-    series = Counter(re.sub(r"\d+(?=\D*$)", "#", name) for name in names)
-    homes = [Path(name).parent for name, count in series.items() if count >= _FEWEST_FRAMES]
-    return names if len(homes) == len(set(homes)) == 2 else []
 
 
 def _without_layout(waiting: Outcome, files: list[str], *, foreign: bool) -> Outcome:

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from patterns.errors import ScannerError
-from scanner.batching.discovery import FRAME_SUFFIXES, named_files
 from scanner.batching.job import Settings
 from scanner.files.output import LAYOUT_NAME
-from scanner.recordings.discovery import find_frames
+from scanner.recordings.discovery import FRAME_SUFFIXES, find_frames
 from scanner.recordings.layout import Layout, read_layout
+from scanner.recordings.loading import named_files
 
 
 def shared_fingerprint(settings: Settings) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from patterns.shared.files import SCRATCH_PREFIX, cannot_write, scratch_path
+from patterns.shared.guard import check_output
 from scanner.batching.job import Reply
 from scanner.batching.locks import locked
 from scanner.batching.result import Outcome
@@ -135,6 +136,7 @@ class OutputFolder:
 @contextmanager
 def claim(path: Path, *, force: bool) -> Iterator[OutputFolder]:
     """Take the folder for one batch, and clear away what a killed one left."""
+    check_output(OutputError, *(path / name for name in SUMMARY_NAMES))
     state = path / STATE_NAME
     with ExitStack() as stack:
         try:

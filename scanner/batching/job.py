@@ -11,9 +11,7 @@ class Settings(TypedDict):
     rig: dict[str, Any] | None
     layout: str | None
     projector: dict[str, Any] | None  # the fields of a MirrorArray
-    depth_range: list[float]
-    keep_flying: bool
-    stereo: bool
+    options: dict[str, Any]  # the others of `reconstruct`
 
 
 class Job(TypedDict):

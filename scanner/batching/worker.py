@@ -18,8 +18,7 @@ from scanner.batching.job import Job, Reply, package_version
 from scanner.batching.locks import compiling_in_turn
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.cloud import Cloud, write_cloud
-from scanner.reconstruction.pipeline import reconstruct
-from scanner.recordings.loading import load
+from scanner.inputs.recordings import reconstruct
 
 _VERSION = package_version()
 
@@ -65,11 +64,9 @@ def _check_machine(job: Job) -> None:
 def _reconstruct(job: Job) -> Cloud:
     settings = job["settings"]
     rig = None if settings["rig"] is None else native.from_document(settings["rig"])
-    near, far = settings["depth_range"]
     projector = None if settings["projector"] is None else MirrorArray(**settings["projector"])
-    recording = load(job["folder"], settings["layout"], rig=rig, projector=projector)
     return reconstruct(
-        recording, depth_range=(near, far), keep_flying=settings["keep_flying"], stereo=settings["stereo"]
+        job["folder"], rig, layout=settings["layout"], projector=projector, **settings["options"]
     )
 
 

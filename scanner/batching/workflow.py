@@ -1,15 +1,17 @@
 """A batch from start to end."""
 
-import math
 import warnings
 from contextlib import closing
 from dataclasses import asdict, replace
 from numbers import Integral
 from pathlib import Path
+from typing import Unpack
+
+import numpy as np
 
 from calibration.files import RigSource, as_rig, native
 from patterns.errors import ScannerWarning
-from patterns.mirrors import MirrorArray, mirror_array
+from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
 from scanner.batching.cluster import run_on_cluster
 from scanner.batching.discovery import find_recordings, refuse_clashes
@@ -21,51 +23,52 @@ from scanner.batching.progress import Progress
 from scanner.batching.result import BatchError, BatchResult, Outcome
 from scanner.batching.summary import summary_files
 from scanner.files.output import LAYOUT_NAME
-from scanner.recordings.layout import Layout, read_layout
-from scanner.recordings.loading import is_layout_file
+from scanner.inputs.options import Loading, Reconstructing, stated, with_options
+from scanner.inputs.paths import folder_of, is_patterns, layout_file
+from scanner.inputs.recordings import check_options
+from scanner.recordings.layout import Layout
 
 
+@with_options
 def batch(
     root: PathLike,
     rig: RigSource | None = None,
     *,
     out: PathLike,
-    layout: PathLike | None = None,
-    projector: str | MirrorArray | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    depth_range: tuple[float, float] = (0, math.inf),
-    keep_flying: bool = False,
-    stereo: bool = False,
     force: bool = False,
     quiet: bool = False,
+    **options: Unpack[Reconstructing],
 ) -> BatchResult:
     """Reconstruct every recording under ``root`` to ``out/<name>.ply``, and write a summary beside them.
 
     Clouds that are up to date are skipped, unless ``force``. The work goes to ``workers`` processes (by
     default one for each core), or to the Dask ``scheduler`` at that address. Progress goes to stderr
     unless ``quiet``.
-    The other options are those of `load` and `reconstruct`, and hold for every recording.
+    The options below hold for every recording. A folder with no scan.toml counts as one only if a layout
+    or a hint for inferring one is given.
 
     A recording that fails raises nothing: see the result's ``failed``. ScannerError means that the
     batch as a whole could not run.
     """
-    _check_options(workers, scheduler, depth_range)
-    root, out = _absolute(root), _absolute(out)
-    described = _described(layout)
+    _check_workers(workers, scheduler)
+    check_options(options)
+    root, out = _absolute(folder_of(root)), _absolute(out)
+    others = stated(options)
+    layout, projector = others.pop("layout", None), others.pop("projector", None)
+    described = layout_file(layout)  # read now, so that a slip in it is reported once
     given = None if rig is None else as_rig(rig)
     settings = Settings(
         version=package_version(),
         rig=None if given is None else native.to_document(given),
         layout=None if layout is None else str(_absolute(layout) if Path(layout).exists() else layout),
         projector=None if projector is None else asdict(mirror_array(projector)),
-        depth_range=[float(each) for each in depth_range],
-        keep_flying=bool(keep_flying),
-        stereo=bool(stereo),
+        options={name: np.asarray(value).tolist() for name, value in others.items()},
     )
-    paired = stereo or (given is not None and given.projector is None)
-    found = find_recordings(root, described, foreign=layout is not None, paired=paired)
-    found = [each for each in found if str(each.source) != settings["layout"]]  # the projected patterns
+    paired = "stereo" in others or (given is not None and given.projector is None)
+    found = find_recordings(root, described, foreign=bool(stated(options, Loading)), paired=paired)
+    found = [each for each in found if not is_patterns(each.source, options)]
     if all(each.status == "ignored" for each in found):
         wanted = f"a {LAYOUT_NAME}. For other software's folders, give --layout (layout= in Python)"
         raise BatchError(
@@ -124,20 +127,13 @@ def _plan(
     return outcomes, todo
 
 
-def _check_options(workers: int | None, scheduler: str | None, depth_range: tuple[float, float]) -> None:
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise BatchError("Give workers or a scheduler, not both: a cluster has its own workers.")
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise BatchError(f"workers must be a whole number of 1 or more, not {workers!r}.")
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise BatchError(f"The scheduler must be an address such as tcp://127.0.0.1:8786, not {scheduler!r}.")
-    if not 0 <= depth_range[0] < depth_range[1]:
-        raise BatchError(f"The depth range must be two distances in mm, the nearer first, not {depth_range}.")
-
-
-def _described(layout: PathLike | None) -> Layout | None:
-    """A layout file is read now, so that a slip in it is reported once."""
-    return read_layout(Path(layout)) if layout is not None and is_layout_file(Path(layout)) else None
 
 
 def _absolute(path: PathLike) -> Path:

@@ -10,12 +10,12 @@ from calibration.boards import Board, detect
 from calibration.solver import Rejected, View, observe
 from patterns.decoding.decoder import decode
 from patterns.errors import PatternError
-from patterns.shared.files import PathLike
 from scanner.calibrating.board_images import Still, movement_px, stills
 from scanner.calibrating.sources import Source
 from scanner.errors import RecordingError
 from scanner.files.output import checksum
-from scanner.recordings.loading import load
+from scanner.inputs.options import Loading
+from scanner.inputs.recordings import load
 from scanner.recordings.recording import Recording
 from scanner.recordings.stacks import read_stack
 
@@ -23,7 +23,7 @@ from scanner.recordings.stacks import read_stack
 _MOST_MOVEMENT_PX = 0.25
 
 
-def observe_source(source: Source, board: Board, layout: PathLike | None) -> tuple[View | Rejected, str]:
+def observe_source(source: Source, board: Board, options: Loading | None) -> tuple[View | Rejected, str]:
     """The view, and a checksum of the pixels that it came from (empty if they cannot be read)."""
     try:
         if isinstance(source.content, tuple):
@@ -34,7 +34,7 @@ def observe_source(source: Source, board: Board, layout: PathLike | None) -> tup
             return observe(source.name, board, left, second_image=right), _checksum(left, right)
         recording = source.content
         if isinstance(recording, Path):
-            recording = load(recording, layout, rig=False)
+            recording = load(recording, rig=False, **options or {})
         view = observe_recording(source.name, recording, board)
         return view, _checksum(recording.frames, recording.second_frames)
     except (RecordingError, PatternError) as error:

@@ -1,16 +1,18 @@
 """What the user named, to a list of poses. No image is read here."""
 
-import glob
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from patterns.shared.files import PathLike
+from patterns.shared.guard import SEARCHED, protect
 from scanner.calibrating.pairing import Pair, pair_by_number, pair_by_side, side_of
 from scanner.errors import RecordingError
-from scanner.files.output import LAYOUT_NAME
-from scanner.recordings.discovery import IMAGE_SUFFIXES, _natural_key, find_frames
+from scanner.inputs.options import stated
+from scanner.inputs.paths import each_source, expand, has_layout
+from scanner.recordings.discovery import IMAGE_SUFFIXES, find_frames
 from scanner.recordings.recording import Recording
 
 Pose = Recording | PathLike | tuple[PathLike, PathLike]
@@ -25,7 +27,7 @@ class Source:
     content: Recording | Path | Pair
 
 
-def pose_sources(poses: Pose | Iterable[Pose], *, has_layout: bool) -> Iterator[Source]:
+def pose_sources(poses: Pose | Iterable[Pose], options: Mapping[str, Any]) -> Iterator[Source]:
     """Lazily, so that a generator of recordings need hold only one at a time."""
     photographs: list[Path] = []
     alone = isinstance(poses, Recording | str | os.PathLike)
@@ -37,10 +39,10 @@ def pose_sources(poses: Pose | Iterable[Pose], *, has_layout: bool) -> Iterator[
             for path in expand(pose):
                 if _is_image(path):
                     photographs.append(path)
-                elif not has_layout and (inside := _sided_images(path)):
+                elif not stated(options) and (inside := _sided_images(path)):
                     photographs += inside
                 else:
-                    yield from (Source(str(folder), folder) for folder in pose_folders(path))
+                    yield from (Source(str(folder), folder) for folder in each_source(path, options))
         elif isinstance(pose, tuple | list) and len(pose) == 2 and all(map(_is_path, pose)):
             yield _pair_source((Path(pose[0]), Path(pose[1])))
         else:
@@ -60,18 +62,6 @@ def _pair_source(pair: Pair) -> Source:
     return Source(str(pair[0] or pair[1]), pair)
 
 
-def expand(pattern: PathLike) -> list[Path]:
-    """The paths that a wildcard matches, since Windows shells pass it on as typed."""
-    text = os.fspath(pattern)
-    if os.path.lexists(text) or not set("*?[") & set(text):
-        return [Path(text)]
-    # Brackets may be part of a folder's name rather than a character class.
-    matches = glob.glob(text) or glob.glob(text.replace("[", "[[]"))  # noqa: PTH207
-    if not matches:
-        raise RecordingError(f"Nothing matches {text}. Check the path.")
-    return _in_order(map(Path, matches))
-
-
 def _images(paths: Paths) -> list[Path]:
     found: list[Path] = []
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
@@ -80,33 +70,21 @@ def _images(paths: Paths) -> list[Path]:
         images += [path / name for path in matches if os.path.isdir(path) for name in find_frames(path)]  # noqa: PTH112
         if not images:
             raise RecordingError(f"Found no images at {given}. Name a folder of them, or use a wildcard.")
+        protect({path: SEARCHED for path in matches if path not in images})
         found += images
     return found
 
 
 def _sided_images(folder: Path) -> list[Path]:
     """The images in a folder that is no recording, if their names say which camera took them."""
-    if _is_recording(folder):
+    if has_layout(folder):
         return []
     for pattern in ("*", "*/*"):
         paths = [folder / name for name in find_frames(folder, pattern)]
-        sided = [path for path in paths if side_of(path, depth=2) and not _is_recording(path.parent)]
+        sided = [path for path in paths if side_of(path, depth=2) and not has_layout(path.parent)]
         if len(sided) > len(paths) / 2:
             return sided
     return []
-
-
-def pose_folders(folder: Path) -> list[Path]:
-    """The folder itself or, if it only holds recordings, those."""
-    if _is_recording(folder) or find_frames(folder):
-        return [folder]
-    names = glob.glob("*/", root_dir=folder)  # noqa: PTH207
-    inside = _in_order(folder / name for name in names)
-    return inside if any(map(_is_recording, inside)) else [folder]
-
-
-def _is_recording(folder: Path) -> bool:
-    return os.path.lexists(folder / LAYOUT_NAME)
 
 
 def _is_image(path: Path) -> bool:
@@ -115,7 +93,3 @@ def _is_image(path: Path) -> bool:
 
 def _is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
-
-
-def _in_order(paths: Iterable[Path]) -> list[Path]:
-    return sorted(paths, key=lambda path: _natural_key(f"{path}."))

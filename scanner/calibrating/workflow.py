@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
+from typing import Unpack
 
 from calibration.boards import Board, parse_board
 from calibration.files.rigs import load_cameras
@@ -18,27 +18,28 @@ from patterns.shared.files import PathLike
 from scanner.calibrating.observations import observe_source
 from scanner.calibrating.result import CalibrationResult
 from scanner.calibrating.sources import Paths, Pose, Source, pair_sources, pose_sources
-from scanner.recordings.layout import read_layout
+from scanner.inputs.options import Loading, with_options
+from scanner.inputs.recordings import check_options
 
 Intrinsics = Lens | Rig | PathLike
 
 
+@with_options
 def calibrate(
     poses: Pose | Iterable[Pose] = (),
     board: str | Board | None = None,
     *,
-    layout: PathLike | None = None,
     left: Paths | None = None,
     right: Paths | None = None,
     intrinsics: Intrinsics | None = None,
     force_fit: bool = False,
     progress: Callable[[str], None] | None = None,
+    **options: Unpack[Loading],
 ) -> CalibrationResult:
     """Fit a rig to poses of a board, such as ``board="chessboard:9x6:15"``.
 
-    A pose is a Recording or its folder, with both axes coded; ``layout`` names a scan.toml for folders
-    that have none. Poses are read one at a time, wildcards work, and a recording's own rig is ignored.
-
+    A pose is a recording with both axes coded, in memory or on disk. A wildcard or a parent folder stands
+    for several. Poses are read one at a time, and a recording's own rig is ignored.
     For two cameras, give two-camera recordings, (left, right) pairs of image files, images with "left"
     and "right" in their names, or each camera's images as ``left`` and ``right``.
 
@@ -52,17 +53,12 @@ def calibrate(
         raise CalibrationError('Say which board was photographed, such as board="chessboard:9x6:15".')
     board = board if isinstance(board, Board) else parse_board(board)
     camera, second_camera = _known_lenses(intrinsics)
-    if layout is not None:
-        read_layout(Path(layout))  # a fault in it is then reported once, not for every pose
+    check_options(options)
     if (left is None) != (right is None) or (left is not None and poses):
         raise CalibrationError("Give either poses, or both cameras' images as left and right.")
-    sources = (
-        pose_sources(poses, has_layout=layout is not None)
-        if left is None or right is None
-        else pair_sources(left, right)
-    )
+    sources = pose_sources(poses, options) if left is None or right is None else pair_sources(left, right)
     tell = progress or (lambda _: None)
-    seen, checksums = _observe_all(sources, board, layout, tell)
+    seen, checksums = _observe_all(sources, board, options, tell)
     views = _usable(seen)
     tell(f"Fitting {len(views)} poses")
     fit = fit_rig(
@@ -77,7 +73,7 @@ def calibrate(
     record = {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "software": f"structured-light-scanner {version('structured-light-scanner')}",
-        "layout": None if layout is None else os.fspath(layout),
+        "layout": None if (layout := options.get("layout")) is None else os.fspath(layout),
         "known_intrinsics": intrinsics is not None,
         "forced": force_fit,
         **result.summary(),
@@ -101,7 +97,7 @@ def _known_lenses(intrinsics: Intrinsics | None) -> tuple[Lens | None, Lens | No
 
 
 def _observe_all(
-    sources: Iterable[Source], board: Board, layout: PathLike | None, tell: Callable[[str], None]
+    sources: Iterable[Source], board: Board, options: Loading, tell: Callable[[str], None]
 ) -> tuple[list[View | Rejected], dict[str, str]]:
     """Every pose under a name of its own, and the checksums of those that can be used."""
     seen: list[View | Rejected] = []
@@ -110,7 +106,7 @@ def _observe_all(
         repeated = any(earlier.name == source.name for earlier in seen)
         name = f"{source.name} (pose {len(seen) + 1})" if repeated else source.name
         tell(f"Looking for the board in {name}")
-        view, checksum = observe_source(replace(source, name=name), board, layout)
+        view, checksum = observe_source(replace(source, name=name), board, options)
         if twins := [earlier for earlier, known in checksums.items() if known == checksum]:
             view = Rejected(name, f"it holds the same images as {twins[0]}.")
         if isinstance(view, View):

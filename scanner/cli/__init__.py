@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import warnings
 from importlib import import_module
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 import click
 
 from patterns.errors import ScannerError, ScannerWarning
+from patterns.shared.guard import guarding
 from patterns.shared.jit import announce_compiling
-from scanner.cli._output import note
+from scanner.cli._output import Notes, note, write_any_text
 
 # Each is the function `command` in the module of the same name.
 COMMANDS = (
@@ -26,6 +28,7 @@ COMMANDS = (
     "calibrate",
     "verify",
     "turntable",
+    "clean",
     "merge",
     "mesh",
     "report",
@@ -45,9 +48,17 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"scanner.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        write_any_text()
+        return super().main(*args, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         compiling = "Compiling kernels for this machine. They are kept for later runs."
-        with warnings.catch_warnings(), announce_compiling(lambda: note(compiling)):
+        log, notes = logging.getLogger("scanner"), Notes()
+        log.setLevel(logging.INFO)
+        log.addHandler(notes)
+        ctx.call_on_close(lambda: log.removeHandler(notes))
+        with guarding(), warnings.catch_warnings(), announce_compiling(lambda: note(compiling)):
             warnings.simplefilter("default", ScannerWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             try:

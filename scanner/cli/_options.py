@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 import click
 
 from patterns.codecs import AXIS_CHOICES, CODECS, DEFAULT_CODEC
-from patterns.mirrors import MODELS
+from patterns.shared.guard import protect
+from scanner.inputs.options import OPTIONS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -15,12 +16,17 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 
 
-PROJECTOR_HELP = f"{', '.join(MODELS)}, WxH or WxH:diamond."
+class _Input(click.Path):
+    """Guarded from the start, so that a clash with an output is refused before any work."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        protect({Path(value): "named on the command line"})
+        return Path(value)
+
+
+INPUT = _Input()
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-stereo_flag = click.option(
-    "--stereo", is_flag=True, help="Match the two cameras, even if the rig has a projector."
-)
 force_flag = click.option("--force", is_flag=True, help="Replace what is already there.")
 codec_option = click.option(
     "--codec", type=click.Choice(list(CODECS)), default=DEFAULT_CODEC, show_default=True, help="The patterns."
@@ -32,13 +38,32 @@ axes_option = click.option(
     show_default=True,
     help="x if the projector is beside the camera, y if above or below, xy to calibrate.",
 )
-layout_option = click.option(
-    "--layout",
-    type=PATH,
-    metavar="FILE",
-    help="A scan.toml to use in place of the folder's own; opencv, scan3d-capture or slstudio; or the "
-    "folder of patterns that was projected.",
-)
+
+# How each option of `scanner.inputs.options` is written on a command line.
+_FORMS: dict[str, dict[str, Any]] = {
+    "layout": {"type": PATH, "metavar": "FILE"},
+    "projector": {"metavar": "P"},
+    "cell": {"type": float},
+    "period": {"type": float},
+    "centred": {"default": None},
+    "depth_range": {"type": (float, float), "metavar": "NEAR FAR"},
+    "box": {"type": float, "nargs": 6, "metavar": "X0 Y0 Z0 X1 Y1 Z1"},
+    "remove_backdrop": {"count": True},
+    "unit": {"metavar": "UNIT"},
+}
+
+
+def shared(kind: type) -> Callable[[Command], Command]:
+    """The options of that kind. The command gets them as keywords, to hand on as they are."""
+
+    def decorate(command: Command) -> Command:
+        for name in reversed(kind.__annotations__):
+            flag = "--centred/--not-centred" if name == "centred" else f"--{name.replace('_', '-')}"
+            form = _FORMS.get(name, {"is_flag": True})
+            command = click.option(flag, help=OPTIONS[name].help, **form)(command)
+        return command
+
+    return decorate
 
 
 def _checked_report(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
@@ -58,12 +83,9 @@ def rig_option(command: Command) -> Command:
     """--rig and how to read it. The command gets ``rig``: None, a path, a list of paths or a Rig."""
     reading: dict[str, Any] = {"is_eager": True, "expose_value": False, "callback": _keep_for_rig}
     for option in (
-        click.option(
-            "--rig-inverted", "inverted", is_flag=True, help="Its R and T lead to the camera.", **reading
-        ),
+        click.option("--rig-inverted", is_flag=True, help="Its R and T lead to the camera.", **reading),
         click.option(
             "--rig-unit",
-            "unit",
             metavar="UNIT",
             help="Its lengths: mm (default), m, cm, um or in.",
             **reading,
@@ -97,7 +119,7 @@ def _keep_for_rig(context: click.Context, option: click.Parameter, value: Any) -
             raise click.BadParameter("write OURS=THEIRS, as in cam_K=K_left, once for each of our names.")
         value = dict(pairs)
     if value:
-        context.meta.setdefault("scanner.rig", {})[option.name] = value
+        context.meta.setdefault("scanner.rig", {})[str(option.name).removeprefix("rig_")] = value
 
 
 def _rig_source(context: click.Context, _: click.Parameter, paths: tuple[Path, ...]) -> Any:
@@ -111,17 +133,3 @@ def _rig_source(context: click.Context, _: click.Parameter, paths: tuple[Path, .
     from calibration.files import load_rig
 
     return load_rig(paths, **reading)
-
-
-depth_range_option = click.option(
-    "--depth-range",
-    type=(float, float),
-    metavar="NEAR FAR",
-    help="Keep only points in this range of z, in mm.",
-)
-keep_flying_flag = click.option(
-    "--keep-flying", is_flag=True, help="Keep pixels that are out of line with their neighbours."
-)
-projector_option = click.option(
-    "--projector", metavar="P", help=f"For a folder with no scan.toml: {PROJECTOR_HELP}"
-)

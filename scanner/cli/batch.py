@@ -1,71 +1,41 @@
 """``scanner batch``"""
 
-import math
 from pathlib import Path
+from typing import Any
 
 import click
 
 import scanner
-from calibration.files import RigSource
 from scanner.batching.summary import row
 from scanner.batching.workflow import batch
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
+from scanner.inputs.options import Reconstructing
 
 _FAILURES_SHOWN = 10
 
 
 @click.command("batch")
-@click.argument("root", type=options.PATH)
+@click.argument("root", type=options.INPUT)
 @options.rig_option
-@options.layout_option
-@click.option("--projector", metavar="P", help=f"For a named layout: {options.PROJECTOR_HELP}")
+@options.shared(Reconstructing)
 @click.option(
     "--out", type=options.PATH, metavar="DIR", required=True, help="For the clouds and the summary."
 )
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Default: one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-@options.depth_range_option
-@options.keep_flying_flag
-@options.stereo_flag
 @click.option("--force", is_flag=True, help="Also redo the recordings that are finished.")
 @options.report_option
 @options.json_flag
-def command(
-    root: Path,
-    rig: RigSource | None,
-    layout: Path | None,
-    projector: str | None,
-    out: Path,
-    workers: int | None,
-    scheduler: str | None,
-    depth_range: tuple[float, float] | None,
-    keep_flying: bool,
-    stereo: bool,
-    force: bool,
-    report: Path | None,
-    as_json: bool,
-) -> None:
+def command(root: Path, out: Path, report: Path | None, as_json: bool, **given: Any) -> None:
     """Turn every recording under ROOT into a point cloud.
 
     Run it again to go on after an interruption: clouds that are up to date are skipped.
     """
-    if workers is not None and scheduler is not None:
+    if given["workers"] is not None and given["scheduler"] is not None:
         raise click.UsageError("Give --workers or --scheduler, not both: a cluster has its own workers.")
     try:
-        result = batch(
-            root,
-            rig,
-            out=out,
-            layout=layout,
-            projector=projector,
-            workers=workers,
-            scheduler=scheduler,
-            depth_range=depth_range or (0, math.inf),
-            keep_flying=keep_flying,
-            stereo=stereo,
-            force=force,
-        )
+        result = batch(root, out=out, **given)
     except KeyboardInterrupt:
         raise click.ClickException("Interrupted. Run the same command again to go on.") from None
     document = {
@@ -77,7 +47,7 @@ def command(
     }
     lines = [f"{result}. The summary is {out / 'summary.csv'}"]
     lines += [f"Failed: {each.error}" for each in result.failed[:_FAILURES_SHOWN]]
-    show_result(document, "\n".join(lines).encode(errors="backslashreplace").decode(), as_json)
+    show_result(document, "\n".join(lines), as_json)
     if report:
         scanner.report(result, out=report, title=root.resolve().name)
     if result.failed:

@@ -3,6 +3,7 @@
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -14,12 +15,13 @@ from scanner.calibrating.workflow import PoseWarning, calibrate
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.files.output import atomic_file, check_free
+from scanner.inputs.options import Loading, stated
 
 _SIDE_HELP = "The {} camera's photographs: a folder, or a wildcard in quotes."
 
 
 @click.command("calibrate")
-@click.argument("poses", nargs=-1, type=options.PATH, metavar="POSE...")
+@click.argument("poses", nargs=-1, type=options.INPUT, metavar="POSE...")
 @click.option("--board", metavar="KIND:COLSxROWS:MM", required=True, help="Such as chessboard:9x6:15.")
 @click.option("--config", type=options.PATH, metavar="FILE", help="Capture the poses with this set-up.")
 @click.option(
@@ -29,7 +31,7 @@ _SIDE_HELP = "The {} camera's photographs: a folder, or a wildcard in quotes."
     metavar="DIR",
     help="Where --config keeps its poses. For --out rig.json the default is rig-poses.",
 )
-@options.layout_option
+@options.shared(Loading)
 @click.option("--left", type=options.PATH, metavar="IMAGES", help=_SIDE_HELP.format("first"))
 @click.option("--right", type=options.PATH, metavar="IMAGES", help=_SIDE_HELP.format("second"))
 @click.option(
@@ -46,7 +48,6 @@ def command(
     board: str,
     config: Path | None,
     pose_folder: Path | None,
-    layout: Path | None,
     left: Path | None,
     right: Path | None,
     intrinsics: Path | None,
@@ -56,6 +57,7 @@ def command(
     force: bool,
     report: Path | None,
     as_json: bool,
+    **reading: Any,
 ) -> None:
     """Fit a rig to poses of a board, and say how good it is.
 
@@ -68,8 +70,8 @@ def command(
         raise click.UsageError(
             "Give either POSE..., or --config, or both --left and --right with wildcards in quotes."
         )
-    if (pose_folder and not config) or (layout and config):
-        raise click.UsageError("--poses goes only with --config, and --layout only without it.")
+    if (pose_folder and not config) or (stated(reading) and config):
+        raise click.UsageError("--poses goes only with --config, and --layout and its hints only without it.")
     rig_suffix(out)
     _check_writable(out)
     check_free(out, force)
@@ -88,12 +90,12 @@ def command(
     result = calibrate(
         poses,
         board,
-        layout=layout,
         left=left,
         right=right,
         intrinsics=intrinsics,
         force_fit=force_fit,
         progress=note,
+        **reading,
     )
     check_free(out, force)
     result.save(out)

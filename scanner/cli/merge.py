@@ -1,15 +1,14 @@
 """``scanner merge``"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from calibration.files import RigSource
-from scanner.calibrating.sources import expand
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.export import check_format
-from scanner.errors import OutputError
+from scanner.inputs.options import Opening
 from scanner.merging import MergeError, merge
 from scanner.merging.workflow import check_request
 
@@ -22,7 +21,7 @@ def _angles(_context: click.Context, _option: click.Parameter, text: str | None)
 
 
 @click.command("merge")
-@click.argument("views", type=options.PATH, metavar="VIEW...", nargs=-1, required=True)
+@click.argument("views", type=options.INPUT, metavar="VIEW...", nargs=-1, required=True)
 @click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The merged cloud.")
 @click.option("--turntable", type=options.PATH, metavar="FILE", help="The axis, from scanner turntable.")
 @click.option("--step", type=float, metavar="DEG", help="How far the table turned between views.")
@@ -33,7 +32,7 @@ def _angles(_context: click.Context, _option: click.Parameter, text: str | None)
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the search. Default: 0.")
 @options.rig_option
-@options.layout_option
+@options.shared(Opening)
 @options.json_flag
 def command(
     views: tuple[Path, ...],
@@ -44,13 +43,12 @@ def command(
     no_refine: bool,
     tolerance: float | None,
     seed: int,
-    rig: RigSource | None,
-    layout: Path | None,
     as_json: bool,
+    **reading: Any,
 ) -> None:
     """Merge views of one object, from a turntable or freehand.
 
-    Each VIEW is a recording, a folder of recordings or a PLY cloud in mm. Exits with 1, and writes
+    Each VIEW is a recording, a folder of recordings, a cloud or a mesh. Exits with 1, and writes
     nothing, if a view does not fit.
     """
     try:
@@ -58,8 +56,6 @@ def command(
     except MergeError as error:
         raise click.UsageError(str(error)) from error
     check_format(out, "points")
-    if out.resolve() in [path.resolve() for view in views for path in expand(view)]:
-        raise OutputError(f"{out} is one of the views. Choose another name for the merged cloud.")
     merged = merge(
         views,
         turntable=turntable,
@@ -67,10 +63,9 @@ def command(
         angles_deg=angles,
         refine=not no_refine,
         tolerance_mm=tolerance,
-        rig=rig,
-        layout=layout,
         seed=seed,
         progress=note,
+        **reading,
     )
     merged.save(out)
     show_result(merged.to_dict() | {"out": out}, f"{merged}\nWrote {out}", as_json)

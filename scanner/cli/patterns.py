@@ -8,11 +8,12 @@ from patterns.codecs import make_sequence
 from patterns.mirrors import MirrorArray, mirror_array
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
+from scanner.inputs.options import PROJECTOR_HELP
 from scanner.recordings.pattern_folder import write_patterns
 
 
 @click.command("patterns")
-@click.option("--projector", type=mirror_array, metavar="P", required=True, help=options.PROJECTOR_HELP)
+@click.option("--projector", type=mirror_array, metavar="P", required=True, help=PROJECTOR_HELP)
 @options.codec_option
 @options.axes_option
 @click.option("--out", type=options.PATH, metavar="DIR", required=True, help="Folder to write.")

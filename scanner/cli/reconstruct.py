@@ -1,25 +1,23 @@
 """``scanner reconstruct``"""
 
-import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
-from calibration.files import RigSource
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.clouds.export import check_format
 from scanner.clouds.summary import describe, summarise
-from scanner.reconstruction.pipeline import reconstruct
-from scanner.recordings.loading import load
+from scanner.inputs.options import Loading, Reconstructing, Scanning, stated
+from scanner.inputs.recordings import load, reconstruct
 
 
 @click.command("reconstruct")
-@click.argument("folder", type=options.PATH, metavar="DIR")
+@click.argument("folder", type=options.INPUT, metavar="DIR")
 @options.rig_option
-@options.layout_option
-@options.projector_option
+@options.shared(Reconstructing)
 @click.option(
     "--out",
     type=options.PATH,
@@ -27,29 +25,14 @@ from scanner.recordings.loading import load
     required=True,
     help="Points (.ply, .pcd, .xyz), a mesh (.obj, .stl, .glb) or depth and sigma (.tif).",
 )
-@options.depth_range_option
-@options.keep_flying_flag
-@options.stereo_flag
 @options.json_flag
-def command(
-    folder: Path,
-    rig: RigSource | None,
-    layout: Path | None,
-    projector: str | None,
-    out: Path,
-    depth_range: tuple[float, float] | None,
-    keep_flying: bool,
-    stereo: bool,
-    as_json: bool,
-) -> None:
+def command(folder: Path, out: Path, as_json: bool, **reading: Any) -> None:
     """Turn a recording into a point cloud."""
     check_format(out, "clouds")
-    recording = load(folder, layout, rig=rig, projector=projector)
+    recording = load(folder, rig=reading["rig"], **stated(reading, Loading))
     # An empty cloud's error repeats the warning about it, so warnings wait until the file is written.
     with warnings.catch_warnings(record=True) as held:
-        cloud = reconstruct(
-            recording, rig, depth_range=depth_range or (0, math.inf), keep_flying=keep_flying, stereo=stereo
-        )
+        cloud = reconstruct(recording, reading["rig"], **stated(reading, Scanning))
     cloud.save(out)
     for warning in held:
         warnings.warn(warning.message, stacklevel=1)

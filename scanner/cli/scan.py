@@ -2,9 +2,11 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
+from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
 from scanner.cli import _options as options
@@ -12,17 +14,32 @@ from scanner.cli._output import note, show_result
 from scanner.clouds.summary import describe, summarise
 from scanner.errors import OutputError
 from scanner.files.output import check_free
-from scanner.reconstruction.pipeline import reconstruct
+from scanner.inputs.options import Scanning
+from scanner.inputs.recordings import check_options, reconstruct
 from scanner.setup import connect
+
+
+def _exposure(text: str) -> str | int | tuple[int, ...]:
+    if text == "auto":
+        return text
+    try:
+        times = tuple(map(int, text.split(",")))
+    except ValueError:
+        raise ValueError("write auto, or whole microseconds with commas between, as in 5000,20000.") from None
+    return times if times[1:] else times[0]
 
 
 @click.command("scan")
 @click.option("--config", type=options.PATH, metavar="FILE", required=True, help="The set-up file.")
 @click.option("--out", type=options.PATH, metavar="DIR", help="Folder to write. Optional with --preview.")
 @click.option("--preview", is_flag=True, help="First show a live view, for aiming and focusing.")
+@click.option("--codec", type=click.Choice(list(CODECS)), help="The patterns, over the set-up file's.")
+@click.option("--axes", type=click.Choice(list(AXIS_CHOICES)), help="The axes to code, over the file's.")
+@click.option("--exposure-us", type=_exposure, metavar="US", help="A time, several with commas, or auto.")
+@options.shared(Scanning)
 @options.force_flag
 @options.json_flag
-def command(config: Path, out: Path | None, preview: bool, force: bool, as_json: bool) -> None:
+def command(config: Path, out: Path | None, preview: bool, force: bool, as_json: bool, **given: Any) -> None:
     """Capture a recording and, with a rig, its cloud.ply.
 
     `scanner init` writes a set-up file.
@@ -31,7 +48,9 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
         check_free(out, force)
     elif not preview:
         raise click.UsageError("Missing option '--out'. To aim without scanning, give --preview.")
-    with connect(config, with_rig=out is not None) as bench:
+    overrides = {name: given.pop(name) for name in ("codec", "axes", "exposure_us")}
+    check_options(given)
+    with connect(config, with_rig=out is not None, **overrides) as bench:
         if preview:
             from scanner.cli._preview import run_preview
 
@@ -55,7 +74,7 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
         raise OutputError(f"{cannot_write(ply, cause)} The recording is kept in {out}.") from cause
     note(f"Decoding {frames} frames")
     try:
-        cloud = reconstruct(recording)
+        cloud = reconstruct(recording, **given)
         cloud.save(ply)
     except ScannerError as error:
         raise click.ClickException(f"{error} The recording is kept in {out}.") from error

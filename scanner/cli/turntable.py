@@ -1,32 +1,27 @@
 """``scanner turntable``"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from calibration.files import RigSource
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.files.output import check_free
+from scanner.inputs.options import Loading
 from scanner.merging import calibrate_turntable
 
 
 @click.command("turntable")
-@click.argument("poses", type=options.PATH, metavar="POSE...", nargs=-1, required=True)
+@click.argument("poses", type=options.INPUT, metavar="POSE...", nargs=-1, required=True)
 @click.option("--board", metavar="KIND:COLSxROWS:MM", required=True, help="The board on the table.")
 @click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The axis, as JSON.")
 @options.rig_option
-@options.layout_option
+@options.shared(Loading)
 @options.force_flag
 @options.json_flag
 def command(
-    poses: tuple[Path, ...],
-    board: str,
-    out: Path,
-    rig: RigSource | None,
-    layout: Path | None,
-    force: bool,
-    as_json: bool,
+    poses: tuple[Path, ...], board: str, out: Path, force: bool, as_json: bool, **reading: Any
 ) -> None:
     """Find a turntable's axis, for scanner merge.
 
@@ -34,7 +29,7 @@ def command(
     turning.
     """
     check_free(out, force)
-    turntable = calibrate_turntable(poses, board, rig=rig, layout=layout)
+    turntable = calibrate_turntable(poses, board, **reading)
     turntable.save(out, force=force)
     text = f"The board turns about one axis to {turntable.rms_mm:.3f} mm RMS.\nWrote {out}"
     show_result(turntable.to_dict() | {"out": out}, text, as_json)

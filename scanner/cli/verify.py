@@ -1,9 +1,9 @@
 """``scanner verify``"""
 
 import math
-import os
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,17 +11,18 @@ import scanner
 from calibration.files import RigSource
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.errors import OutputError
-from scanner.recordings.loading import load
+from scanner.files.output import check_free
+from scanner.inputs.geometry import is_recording
+from scanner.inputs.options import Loading, Opening, stated
+from scanner.inputs.recordings import load
 from scanner.verification import check_drift, verify
 from scanner.verification.accuracy import ARTEFACTS, check_request
 from scanner.verification.errors import VerificationError
 
 
 @click.command("verify")
-@click.argument("source", type=options.PATH, metavar="SCAN")
+@click.argument("source", type=options.INPUT, metavar="SCAN")
 @click.option("--artefact", "--artifact", type=click.Choice(list(ARTEFACTS)), help="Default: plane.")
-@click.option("--box", type=float, nargs=6, metavar="X0 Y0 Z0 X1 Y1 Z1", help="Search between these corners.")
 @click.option("--radius", type=float, metavar="MM", help="The spheres' calibrated radius.")
 @click.option("--length", type=float, metavar="MM", help="The calibrated distance between their centres.")
 @click.option("--max-flatness", type=float, metavar="MM", help="Fail above this flatness error.")
@@ -33,36 +34,37 @@ from scanner.verification.errors import VerificationError
 @click.option("--max-drift", type=float, metavar="PX", help="The shift that counts as drift. Default: 0.5.")
 @click.option("--refit", type=options.PATH, metavar="FILE", help="Save the rig with a new relative pose.")
 @options.rig_option
-@options.layout_option
+@options.shared(Opening)
 @options.force_flag
 @options.report_option
 @options.json_flag
 def command(
     source: Path,
     artefact: str | None,
-    box: tuple[float, ...] | None,
     radius: float | None,
     length: float | None,
     seed: int | None,
     board: str | None,
     max_drift: float | None,
     refit: Path | None,
-    rig: RigSource | None,
-    layout: Path | None,
     force: bool,
     report: Path | None,
     as_json: bool,
-    **limits: float | None,
+    **given: Any,
 ) -> None:
     """Measure a plane, sphere or ball bar, or check a rig for drift.
 
-    SCAN is a recording or a PLY cloud in mm. Exits with 1 if a limit is exceeded, or if the rig has
+    SCAN is a recording, a cloud or a mesh. Exits with 1 if a limit is exceeded, or if the rig has
     drifted and was not refitted.
     """
+    limits = {name: value for name, value in given.items() if name.startswith("max_")}
+    reading = stated(given)
     if board is not None:
-        others = {"artefact": artefact, "box": box, "radius": radius, "length": length, "seed": seed}
-        _refuse({**others, **limits, "report": report}, "is for an artefact, and cannot go with --board")
-        passed = _drift(source, board, rig, layout, max_drift, refit, force=force, as_json=as_json)
+        loading, rig = stated(given, Loading), reading.pop("rig", None)
+        others = {"artefact": artefact, "radius": radius, "length": length, "seed": seed, "report": report}
+        others |= {name: value for name, value in reading.items() if name not in loading}
+        _refuse(others | limits, "is for an artefact, and cannot go with --board")
+        passed = _drift(source, board, rig, loading, max_drift, refit, force=force, as_json=as_json)
     else:
         _refuse({"max_drift": max_drift, "refit": refit}, "needs --board")
         artefact = artefact or "plane"
@@ -71,20 +73,18 @@ def command(
             check_request(artefact, radius, length, tolerances)
         except VerificationError as error:
             raise click.UsageError(str(error)) from error
-        scan = source if layout is None else load(source, layout, rig=rig)
         result = verify(
-            scan,
+            source,
             artefact,
-            box=box,
             radius_mm=radius,
             length_mm=length,
             tolerances_mm=tolerances,
-            rig=rig,
             seed=seed or 0,
+            **reading,
         )
         show_result(result.to_dict(), str(result), as_json)
         if report:
-            scanner.report(result, rig, out=report, title=source.resolve().name, scan=scan)
+            scanner.report(result, out=report, title=source.resolve().name, scan=source, **reading)
         passed = not result.failed
     if not passed:
         raise click.exceptions.Exit(1)
@@ -100,22 +100,22 @@ def _drift(
     pose: Path,
     board: str,
     rig: RigSource | None,
-    layout: Path | None,
+    loading: Loading,
     tolerance_px: float | None,
     refit: Path | None,
     *,
     force: bool,
     as_json: bool,
 ) -> bool:
-    if refit is not None and os.path.lexists(refit) and not force:
-        raise OutputError(f"{refit} already exists. Choose another name, or replace it with --force.")
-    if pose.is_file():
+    if refit is not None:
+        check_free(refit, force)
+    if not is_recording(pose):
         raise VerificationError(f"{pose} is a file. A drift check needs the folder of the board's recording.")
-    saved = rig or load(pose, layout).rig
+    saved = rig or load(pose, **loading).rig
     if saved is None:
         raise VerificationError(f"{pose} has no rig of its own. Give the one to check with --rig.")
-    tolerance = {} if tolerance_px is None else {"tolerance_px": tolerance_px}
-    drift = check_drift(pose, board, saved, layout=layout, refit=refit, **tolerance)
+    tolerance: dict[str, Any] = {} if tolerance_px is None else {"tolerance_px": tolerance_px}
+    drift = check_drift(pose, board, saved, refit=refit, **tolerance, **loading)
     values = {field.name: getattr(drift, field.name) for field in fields(drift) if field.name != "rig"}
     values = {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in values.items()}
     lines = [

@@ -19,6 +19,7 @@ ADVICE = {
         "The second camera did not see the same light in exactly one place. Check that both cameras see "
         "the surface, that they are listed in the rig's order, and the direction of the rig's transform."
     ),
+    "removed": "They lay outside the box, on the backdrop or apart from the rest, and were removed as asked.",
 }
 
 

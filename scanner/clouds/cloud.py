@@ -9,11 +9,16 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.lens import Lens
 from patterns.decoding.result import Reason, count_rejected
+from patterns.shared.guard import Inputs, guarding
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.advice import explain_rejections
-from scanner.clouds.export import check_format, export_cloud
+from scanner.clouds.export import DEPTH_SUFFIXES, SURFACE_SUFFIXES, check_format
+from scanner.clouds.formats import write_depth
+from scanner.clouds.grid import grid_mesh
 from scanner.clouds.ply import write_ply
+from scanner.clouds.points import Points
 from scanner.clouds.shading import stretch_to_white
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
@@ -35,6 +40,8 @@ class Cloud:
     """(height, width, 3) RGB, if the frames were in colour."""
     gamma: float | None = None
     """The gamma that the fringes showed, if its ripple was found and removed."""
+    _camera: Lens | None = None
+    _inputs: Inputs | None = None
 
     @cached_property
     def measured(self) -> NDArray[np.bool_]:
@@ -63,7 +70,8 @@ class Cloud:
 
         PLY, PCD and XYZ hold the points; OBJ, STL and GLB the pixel-grid mesh; TIFF the depth and sigma.
         """
-        suffix = check_format(path, "clouds")
+        with guarding(self._inputs):
+            suffix = check_format(path, "clouds")
         if not self.measured.any():
             raise OutputError(
                 f"{path} was not written: there are no points. {explain_rejections(self.rejected)}"
@@ -71,8 +79,12 @@ class Cloud:
         if suffix == ".ply":
             with atomic_file(Path(path)) as file:
                 write_cloud(file, self)
+        elif suffix in DEPTH_SUFFIXES:
+            with atomic_file(path) as file:
+                write_depth(file, self.xyz[..., 2], self.sigma)
         else:
-            export_cloud(path, self)
+            points = cloud_points(self)
+            (grid_mesh(points) if suffix in SURFACE_SUFFIXES else points).save(path)
 
     def to_open3d(self) -> Any:
         """The points and their colours as an ``open3d.geometry.PointCloud``."""
@@ -86,6 +98,11 @@ class Cloud:
     def __repr__(self) -> str:
         height, width = self.reasons.shape
         return f"<Cloud of {np.count_nonzero(self.measured):,} points from {width}x{height} pixels>"
+
+
+def cloud_points(cloud: Cloud) -> Points:
+    pixels = np.argwhere(cloud.measured)[:, ::-1].astype(np.int32)
+    return Points(points=cloud.points, colors=cloud.colors, sigma=cloud.sigma[cloud.measured], pixels=pixels)
 
 
 def write_cloud(file: IO[bytes], cloud: Cloud) -> None:

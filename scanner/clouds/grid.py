@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from scanner.clouds.errors import ModelError
+from scanner.clouds.mesh import Mesh, mesh_of
 from scanner.clouds.neighbours import STEEPEST, spacing
 from scanner.clouds.points import Points
 
@@ -13,7 +15,7 @@ Array = NDArray[Any]
 _LONGEST_SIDE = 1.9  # in pixels: longer than a diagonal, shorter than a step over a missing pixel
 
 
-def grid_faces(scan: Points) -> Array:
+def grid_mesh(scan: Points) -> Mesh:
     """Triangles that face the camera and span neither a gap nor a jump in depth."""
     points = scan.points
     rays = points[:, :2] / points[:, 2:]
@@ -23,7 +25,10 @@ def grid_faces(scan: Points) -> Array:
     towards = -np.einsum("ij,ij->i", normals, sight)
     faces = np.where(towards[:, None] < 0, faces[:, ::-1], faces)
     limit = np.linalg.norm(normals, axis=1) * np.linalg.norm(sight, axis=1) / STEEPEST
-    return np.asarray(faces[np.abs(towards) > limit])
+    faces = faces[np.abs(towards) > limit]
+    if not len(faces):
+        raise ModelError("No three points are neighbours on one surface. Check the scan.")
+    return mesh_of(scan, faces)
 
 
 def _from_pixels(pixels: Array, depths: Array) -> Array:

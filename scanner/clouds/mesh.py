@@ -12,7 +12,8 @@ from scanner.clouds._checks import frozen_rows
 from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
 from scanner.clouds.export import save_geometry
-from scanner.clouds.topology import face_vectors, is_closed, sum_at_vertices
+from scanner.clouds.points import Points
+from scanner.clouds.topology import compact, face_vectors, is_closed, sum_at_vertices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -64,3 +65,10 @@ class Mesh:
 
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.faces):,} triangles on {len(self.vertices):,} vertices>"
+
+
+def mesh_of(points: Points, faces: NDArray[Any]) -> Mesh:
+    """The faces, on just those of the points that they use."""
+    used, faces = compact(faces)
+    colors = None if points.colors is None else points.colors[used]
+    return Mesh(vertices=points.points[used], faces=faces, colors=colors)

@@ -1,9 +1,9 @@
 """Points in no particular order, and the ways to clean them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,11 @@ from calibration.transform import Transform
 from scanner.clouds._checks import check_positive, frozen_rows
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.backdrop import find_backdrop
-from scanner.clouds.cloud import Cloud
 from scanner.clouds.errors import ModelError
 from scanner.clouds.export import save_geometry
 from scanner.clouds.neighbours import estimate_normals, find_strays, is_one_view
-from scanner.clouds.reading import read_vertices
-from scanner.recordings.recording import Recording
 
+_NEIGHBOURS, _RATIO, _ISLAND_SHARE = 16, 3.0, 0.002  # of `without_outliers`
 # The type and the shape of a row, for each optional field.
 _EXTRAS = {
     "colors": (np.uint8, (3,)),
@@ -75,19 +73,10 @@ class Points:
 
     def cropped(self, box: ArrayLike) -> "Points":
         """The points between two opposite corners, (x0, y0, z0) and (x1, y1, z1), in mm."""
-        corners = np.asarray(box, np.float64)
-        if corners.shape not in ((6,), (2, 3)) or np.isnan(corners).any():
-            raise ModelError(f"A box is two opposite corners, X0 Y0 Z0 X1 Y1 Z1 in mm, not {box!r}.")
-        least, most = np.sort(corners.reshape(2, 3), axis=0)
-        inside = ((self.points >= least) & (self.points <= most)).all(axis=1)
-        if len(self) and not inside.any():
-            spans = zip("xyz", self.points.min(axis=0), self.points.max(axis=0), strict=True)
-            extent = ", ".join(f"{axis} {low:.1f} to {high:.1f}" for axis, low, high in spans)
-            raise ModelError(f"The box holds no points. They span {extent} mm.")
-        return self.selected(inside)
+        return self.selected(in_box(self, box))
 
     def without_outliers(
-        self, *, neighbours: int = 16, ratio: float = 3.0, island_share: float = 0.002
+        self, *, neighbours: int = _NEIGHBOURS, ratio: float = _RATIO, island_share: float = _ISLAND_SHARE
     ) -> "Points":
         """Drop points whose nearest ``neighbours`` reach over ``ratio`` times as far as is typical.
 
@@ -98,9 +87,7 @@ class Points:
         check_positive("ratio", ratio)
         if not 0 <= island_share <= 1:
             raise ModelError(f"island_share must be from 0 to 1, not {island_share!r}.")
-        if not len(self):
-            return self
-        return self.selected(~find_strays(self.points, neighbours, ratio, island_share))
+        return self.selected(~is_outlier(self, neighbours, ratio, island_share))
 
     def without_backdrop(self, *, margin_mm: float | None = None) -> "Points":
         """Drop the table or wall, all behind it and ``margin_mm`` before it. Call it twice for both.
@@ -109,12 +96,7 @@ class Points:
         """
         if margin_mm is not None:
             check_positive("margin_mm", margin_mm)
-        normals = self.with_normals().normals
-        assert normals is not None
-        backdrop = find_backdrop(self.points, normals, margin_mm)
-        if backdrop.all():
-            raise ModelError("All the points lie on one plane, so removing it would leave nothing.")
-        return self.selected(~backdrop)
+        return self.selected(~in_backdrop(self, margin_mm))
 
     def downsampled(self, voxel_mm: float) -> "Points":
         """One averaged point for each cube of this size. Sigma is the mean's, for independent errors."""
@@ -154,27 +136,35 @@ class Points:
         return {name: getattr(self, name) for name in _EXTRAS if getattr(self, name) is not None}
 
 
-PointSource = Points | Cloud | Recording | str | PathLike[str]
+def box_corners(box: ArrayLike) -> NDArray[np.float64]:
+    """The least and the greatest corner."""
+    with suppress(TypeError, ValueError):
+        corners = np.asarray(box, np.float64)
+        if corners.shape in ((6,), (2, 3)) and not np.isnan(corners).any():
+            return np.sort(corners.reshape(2, 3), axis=0)
+    raise ModelError(f"A box is two opposite corners, X0 Y0 Z0 X1 Y1 Z1 in mm, not {box!r}.")
 
 
-def as_points(source: PointSource, *, normals: bool = True) -> Points:
-    """The points of a cloud, a recording, its folder or a PLY file.
+def in_box(some: Points, box: ArrayLike) -> NDArray[np.bool_]:
+    least, most = box_corners(box)
+    inside = ((some.points >= least) & (some.points <= most)).all(axis=1)
+    if len(some) and not inside.any():
+        spans = zip("xyz", some.points.min(axis=0), some.points.max(axis=0), strict=True)
+        extent = ", ".join(f"{axis} {low:.1f} to {high:.1f}" for axis, low, high in spans)
+        raise ModelError(f"The box holds no points. They span {extent} mm.")
+    return np.asarray(inside)
 
-    Missing normals are estimated, unless ``normals`` is false. Those of one scan face its camera.
-    """
-    if isinstance(source, Recording) or (isinstance(source, str | PathLike) and Path(source).is_dir()):
-        from scanner.reconstruction.pipeline import reconstruct
 
-        source = reconstruct(source)
-    if isinstance(source, Cloud):
-        pixels = np.argwhere(source.measured)[:, ::-1].astype(np.int32)
-        sigma = source.sigma[source.measured]
-        source = Points(points=source.points, colors=source.colors, sigma=sigma, pixels=pixels)
-    elif isinstance(source, str | PathLike):
-        source = Points(**read_vertices(source))
-    elif not isinstance(source, Points):
-        raise ModelError(
-            f"Give a Cloud, Points, a recording or a PLY file, not {type(source).__name__}. "
-            "For an array, use scanner.Points(points=array)."
-        )
-    return source.with_normals() if normals else source
+def in_backdrop(some: Points, margin_mm: float | None = None) -> NDArray[np.bool_]:
+    normals = some.with_normals().normals
+    assert normals is not None
+    backdrop = find_backdrop(some.points, normals, margin_mm)
+    if backdrop.all():
+        raise ModelError("All the points lie on one plane, so removing it would leave nothing.")
+    return backdrop
+
+
+def is_outlier(
+    some: Points, neighbours: int = _NEIGHBOURS, ratio: float = _RATIO, island_share: float = _ISLAND_SHARE
+) -> NDArray[np.bool_]:
+    return find_strays(some.points, neighbours, ratio, island_share) if len(some) else np.zeros(0, bool)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from patterns.shared.files import SCRATCH_PREFIX, made_folder, scratch_path
+from patterns.shared.guard import check_output
 from scanner.errors import OutputError
 from scanner.files.output import INCOMPLETE, INVENTORY, SUCCESSOR, check_free, seal, written_earlier
 
@@ -30,11 +31,18 @@ class GrowingFolder:
     """
 
     def __init__(self, target: Path, ours: re.Pattern[str], *, force: bool) -> None:
+        check_output(OutputError, target)
         check_free(target, force)
         if target.exists() and not target.is_dir():
             raise OutputError(f"Cannot make the folder {target}: a file has that name. Choose another.")
         self.target, self._ours = target, ours
         in_use = force and target.exists() and any(target.iterdir())
+        if in_use:
+            doomed = {
+                *self._left_in(target),
+                *filter(ours.fullmatch, (each.name for each in target.iterdir())),
+            }
+            check_output(OutputError, *(target / name for name in sorted(doomed)))
         self.path = _unused_successor(target) if in_use else target
         real = Path(os.path.realpath(self.path))
         self._made = [each for each in (real, *real.parents) if not each.exists()]

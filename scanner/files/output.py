@@ -20,6 +20,7 @@ from patterns.shared.files import (
     scratch_path,
     write_atomically,
 )
+from patterns.shared.guard import check_output
 from scanner.errors import OutputError
 
 # Lists what we wrote into a folder, so that a forced run can tell our old files from the user's.
@@ -49,9 +50,9 @@ def check_free(path: PathLike, force: bool = False) -> None:
     )
 
 
-def atomic_file(path: PathLike) -> AbstractContextManager[BinaryIO]:
+def atomic_file(path: PathLike, updates: str | None = None) -> AbstractContextManager[BinaryIO]:
     """A binary file that takes the name ``path`` only if the body succeeds. Parent folders are made."""
-    return write_atomically(Path(path), OutputError)
+    return write_atomically(Path(path), OutputError, updates)
 
 
 @contextmanager
@@ -62,6 +63,7 @@ def staged_folder(path: PathLike, *, force: bool = False) -> Iterator[Path]:
     there is removed, unless it has been changed since. All other files stay.
     """
     path = Path(path)
+    check_output(OutputError, path)
     check_free(path, force)
     try:
         target = Path(os.path.realpath(path))
@@ -133,6 +135,7 @@ def _merge(scratch: Path, target: Path, names: list[str]) -> None:
         if (target / name).is_dir():
             raise OutputError(f"Cannot write {target / name}: a folder has that name. Move it away.")
     old = {*written_earlier(target), *(name for name in names if os.path.lexists(target / name))}
+    check_output(OutputError, *(target / name for name in sorted({*old, *names})))
     attic = scratch_path(target)
     leaving = sorted(old, key=lambda name: not name.endswith(LAYOUT_NAME))
     arriving = sorted(names, key=lambda name: name.endswith(LAYOUT_NAME))

@@ -12,6 +12,7 @@ from patterns.shared.files import read_text
 
 T = TypeVar("T")
 
+_DEEPEST = 200  # tables and lists inside each other: far beyond any use, and short of the recursion limit
 _TYPE_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -115,9 +116,16 @@ def read_toml(path: Path, error: type[ScannerError]) -> Table:
     """The top-level table of a file. Every failure, now or in later look-ups, raises ``error``."""
     text = read_text(path, error)
     try:
-        return Table(tomllib.loads(text), str(path), error)
+        values = tomllib.loads(text)
     except (ValueError, RecursionError) as cause:
         raise error(f"{path} is not valid TOML: {cause}.{_advice(text, str(cause))}") from cause
+    level: list[Any] = [values]
+    for _ in range(_DEEPEST):
+        items = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [item for inner in items for item in inner if isinstance(item, dict | list)]
+    if level:
+        raise error(f"{path} has keys or lists nested over {_DEEPEST} deep. Remove them.")
+    return Table(values, str(path), error)
 
 
 def _advice(text: str, complaint: str) -> str:

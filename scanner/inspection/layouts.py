@@ -1,23 +1,19 @@
 """A folder's layout when no scan.toml gives it: inferred, named, or read from the projected patterns."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.rig import Rig
 from patterns.blocks import Gray
-from patterns.errors import ScannerWarning
-from patterns.mirrors import MirrorArray, mirror_array
+from patterns.mirrors import MirrorArray
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inspection.inference import Hints, Notes, infer_sequence
-from scanner.inspection.named import named_sequences
+from scanner.inspection.named import NAMED_LAYOUTS, named_sequences
 from scanner.inspection.projected import projected_sequence
 from scanner.inspection.samples import NotUnderstoodError, take_samples
 from scanner.inspection.series import find_series
 from scanner.inspection.structure import Stripes, find_parts
 from scanner.recordings.layout import Layout, read_layout
-from scanner.recordings.loading import NAMED_LAYOUTS
 from scanner.recordings.stacks import read_frames
 
 
@@ -61,26 +57,6 @@ def given_layout(folder: Path, layout: Path, hints: Hints) -> Derived:
     except RecordingError as cause:
         raise RecordingError(f"Cannot read {folder} with the layout {layout}. {cause}") from cause
     return Derived(Layout(sequence=sequence, cameras=series.cameras), Notes(assumptions=series.remarks()))
-
-
-def layout_for(
-    folder: Path, layout: Path | None, projector: str | MirrorArray | None, rig: Rig | None
-) -> Layout:
-    """For loading: warns of all that was inferred or assumed, and refuses what is undecided."""
-    hints = Hints(projector=None if projector is None else mirror_array(projector), rig=rig)
-    derived = infer_layout(folder, hints) if layout is None else given_layout(folder, layout, hints)
-    if derived.notes.needs:
-        raise RecordingError(
-            f"{folder} has no {LAYOUT_NAME}, and its frames do not settle the layout. "
-            + " ".join(derived.notes.needs)
-        )
-    lines = [f"Assumed: {each}" for each in derived.notes.assumptions]
-    if layout is None:
-        lines.insert(0, f"{folder} has no {LAYOUT_NAME}, so its layout was inferred from the frames.")
-        lines.append("scanner inspect shows it, takes corrections and saves it with --write.")
-    if lines:
-        warnings.warn("\n".join(lines), ScannerWarning, stacklevel=3)
-    return derived.layout
 
 
 def _projector(name: str, hints: Hints) -> MirrorArray:

@@ -10,6 +10,8 @@ from scanner.errors import RecordingError
 
 Extents = dict[Axis, int]
 
+NAMED_LAYOUTS = ("opencv", "scan3d-capture", "slstudio")
+
 
 def named_sequences(name: str, projector: MirrorArray, frame_count: int) -> list[PatternSequence]:
     """The program's sequences that have this many frames."""

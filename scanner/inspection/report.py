@@ -1,26 +1,23 @@
-"""``scanner.inspect``: what a folder holds and how good it is."""
+"""What a recording holds and how good it is."""
 
 import dataclasses
-import math
 import os
 import textwrap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from calibration.files import RigSource, as_rig
 from calibration.matching import check_rig_fits
 from patterns.blocks import Block, Gray, Phase
-from patterns.mirrors import MirrorArray, mirror_array
 from patterns.sequence import PatternSequence, placed_blocks
 from patterns.shared.files import PathLike
+from patterns.shared.guard import LAYOUT, Inputs, guarding
 from scanner.errors import RecordingError
 from scanner.files.output import atomic_file, check_free
-from scanner.inspection.inference import Hints, Notes
-from scanner.inspection.layouts import Derived, given_layout, infer_layout
+from scanner.inspection.layouts import Derived
 from scanner.inspection.quality import Quality, measure_quality
-from scanner.recordings.layout import Layout, format_layout, read_layout
-from scanner.recordings.loading import find_layout, is_layout_file, load_described
+from scanner.recordings.layout import Layout, format_layout
+from scanner.recordings.recording import Recording
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +33,7 @@ class Inspection:
     assumptions: tuple[str, ...]
     needs: tuple[str, ...]
     _layout: Layout = field(repr=False)
+    _inputs: Inputs | None = field(repr=False)
 
     @property
     def sequence(self) -> PatternSequence:
@@ -47,7 +45,7 @@ class Inspection:
             raise RecordingError(f"{path} was not written: the layout is undecided. {' '.join(self.needs)}")
         check_free(path, force)
         remarks = (line for each in self.assumptions for line in textwrap.wrap(f"Assumed: {each}", 100))
-        with atomic_file(path) as file:
+        with guarding(self._inputs), atomic_file(path, updates=LAYOUT) as file:
             text = "".join(f"# {line}\n" for line in remarks) + format_layout(self._layout)
             file.write(text.encode(errors="replace"))
 
@@ -89,59 +87,21 @@ class Inspection:
         return "\n".join(lines)
 
 
-def inspect(
-    folder: PathLike,
-    *,
-    projector: str | MirrorArray | None = None,
-    rig: RigSource | None = None,
-    layout: PathLike | None = None,
-    cell: float | None = None,
-    period: float | None = None,
-    centred: bool | None = None,
-) -> Inspection:
-    """Say what a folder of frames holds and how good it is. Without a scan.toml, infer its layout.
-
-    ``projector`` and ``rig`` settle what images cannot. So do ``cell`` (the width of a Gray cell) or
-    ``period`` (of the finest fringes), in projector units, and whether the code is ``centred`` on the
-    projector. ``layout`` is as for `load`.
-    """
-    folder = Path(folder)
-    for name, value in (("cell", cell), ("period", period)):
-        if value is not None and not 0.5 <= value < math.inf:
-            raise RecordingError(f"The {name} must be at least 0.5 projector units, not {value}.")
-    if cell and period:
-        raise RecordingError("Give the cell or the period, not both: the frames show their ratio.")
-    path = find_layout(folder, layout)
-    if path is not None and (cell or period or centred is not None):
-        raise RecordingError(f"{path} gives the layout, so a cell, period or centring cannot apply. Edit it.")
-    mirrors = None if projector is None else mirror_array(projector)
-    hints = Hints(
-        projector=mirrors, rig=None if rig is None else as_rig(rig), cell=cell, period=period, centred=centred
-    )
-    if path is None:
-        derived = infer_layout(folder, hints)
-    elif is_layout_file(path):
-        derived = Derived(read_layout(path), Notes())
-        if mirrors and mirrors != (stated := derived.layout.sequence.projector):
-            raise RecordingError(
-                f"{path} is for a projector of {stated}, not {mirrors}. Correct one of them."
-            )
-    else:
-        derived = given_layout(folder, path, hints)
-    recording = load_described(folder, derived.layout, path or folder, False if rig is None else rig)
+def inspection_of(recording: Recording, derived: Derived, *, inferred: bool) -> Inspection:
     stacks = [stack for stack in (recording.frames, recording.second_frames) if stack is not None]
     size = stacks[0].shape[2], stacks[0].shape[1]
-    if hints.rig and hints.rig.projector and not derived.notes.needs:
-        check_rig_fits(hints.rig, size, recording.sequence.projector)
+    if recording.rig and recording.rig.projector and not derived.notes.needs:
+        check_rig_fits(recording.rig, size, recording.sequence.projector)
     return Inspection(
-        folder=folder,
-        inferred=path is None,
+        folder=recording.source or Path("The recording"),
+        inferred=inferred,
         frame_size=size,
         quality=tuple(measure_quality(stack, recording.sequence, recording.exposures) for stack in stacks),
         evidence=tuple(derived.notes.evidence),
         assumptions=tuple(derived.notes.assumptions),
         needs=tuple(derived.notes.needs),
         _layout=derived.layout,
+        _inputs=recording._inputs,
     )
 
 

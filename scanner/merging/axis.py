@@ -1,7 +1,7 @@
 """A turntable's axis from poses of a board that stands on it."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from typing import Unpack
 
 import cv2
 import numpy as np
@@ -14,10 +14,11 @@ from calibration.transform import Transform
 from patterns.shared.files import PathLike
 from scanner.calibrating.board_images import stills
 from scanner.calibrating.observations import plain_picture
-from scanner.calibrating.sources import expand, pose_folders
+from scanner.inputs.options import Loading, with_options
+from scanner.inputs.paths import each_source
+from scanner.inputs.recordings import load
 from scanner.merging.errors import MergeError
 from scanner.merging.turntable import Turntable
-from scanner.recordings.loading import load
 from scanner.recordings.recording import Recording
 
 _LEAST_POSES = 3
@@ -26,27 +27,22 @@ _LEAST_STEP_DEG = 2.0  # closer poses count as one
 _MOST_MISS = 0.004  # of the board's diagonal
 
 
+@with_options
 def calibrate_turntable(
     poses: Iterable[Recording | PathLike] | PathLike,
     board: Board | str,
     *,
     rig: RigSource | None = None,
-    layout: PathLike | None = None,
+    **options: Unpack[Loading],
 ) -> Turntable:
     """Fit the axis to three or more recordings of a board, between which only the table turned.
 
     Give them in order, less than 90° apart: the way that they turn becomes the positive one.
     """
     board, given = parse_board(board), None if rig is None else as_rig(rig)
-    sources: list[Recording | Path] = []
-    for pose in [poses] if isinstance(poses, str) or not isinstance(poses, Iterable) else poses:
-        if isinstance(pose, Recording):
-            sources.append(pose)
-        else:
-            sources += [folder for path in expand(pose) for folder in pose_folders(path)]
     names, placed, seen = [], [], None
-    for number, source in enumerate(sources, 1):
-        recording = source if isinstance(source, Recording) else load(source, layout, rig=given)
+    for number, source in enumerate(each_source(poses, options), 1):
+        recording = source if isinstance(source, Recording) else load(source, rig=given, **options)
         name, chosen = str(recording.source or f"pose {number}"), given or recording.rig
         if chosen is None:
             raise MergeError(f"{name} has no rig of its own. Give the rig file with --rig.")

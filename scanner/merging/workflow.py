@@ -1,54 +1,50 @@
 """``scanner.merge``"""
 
 import math
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
-from calibration.files import RigSource
+from calibration.files import as_rig
 from calibration.transform import Transform
 from patterns.shared.files import PathLike
-from scanner.calibrating.sources import expand, pose_folders
-from scanner.clouds.cloud import Cloud
-from scanner.clouds.points import Points, as_points
+from scanner.clouds.points import Points
+from scanner.inputs.geometry import PointSource, applicable, as_points
+from scanner.inputs.options import Reading, with_options
+from scanner.inputs.paths import each_source
 from scanner.merging.errors import MergeError
 from scanner.merging.multiway_registration import default_tolerance_mm, place
 from scanner.merging.registration import repeatably
 from scanner.merging.result import Merged, Pair
 from scanner.merging.surface import Surface
 from scanner.merging.turntable import Turntable, load_turntable
-from scanner.reconstruction.pipeline import reconstruct
-from scanner.recordings.loading import load
-from scanner.recordings.recording import Recording
-
-View = Cloud | Points | Recording | PathLike
 
 _LEAST_POINTS = 100
 
 
+@with_options
 def merge(
-    views: Iterable[View] | PathLike,
+    views: Iterable[PointSource] | PathLike,
     *,
     turntable: Turntable | PathLike | None = None,
     step_deg: float | None = None,
     angles_deg: Sequence[float] | None = None,
     refine: bool = True,
     tolerance_mm: float | None = None,
-    rig: RigSource | None = None,
-    layout: PathLike | None = None,
     seed: int = 0,
     progress: Callable[[str], object] | None = None,
+    **options: Unpack[Reading],
 ) -> Merged:
-    """Bring recordings, clouds or PLY files of one object into the first view's frame.
+    """Bring views of one object, each anything that `clean` takes, into the first view's frame.
 
     With a ``turntable``, give the ``step_deg`` between views or each view's ``angles_deg``;
     ``refine=False`` keeps the poses that those imply. Without one, the shapes alone are matched.
     Overlapping views must agree within ``tolerance_mm``, which by default follows their noise and size.
-    ``rig`` and ``layout`` are for recordings. Raises MergeError, naming the view that does not fit.
+    Each of the options below holds for the views that it can apply to, in their own frames.
+    Raises MergeError, naming the view that does not fit.
     """
     check_request(turntable is not None, step_deg, angles_deg, refine, tolerance_mm)
     if not isinstance(seed, Integral) or not 0 <= seed < 2**31:
@@ -57,11 +53,12 @@ def merge(
         turntable = load_turntable(turntable)
     tell = progress or (lambda _: None)
     names, clouds = [], []
-    for number, view in enumerate(_each_view(views), 1):
+    paired = options.get("stereo") or ((rig := options.get("rig")) and as_rig(rig).projector is None)
+    for number, view in enumerate(each_source(views, options, paired=bool(paired)), 1):
         source = view if isinstance(view, Path) else getattr(view, "source", None)
         names.append(str(source or f"view {number}"))
         tell(f"Reading {names[-1]}")
-        clouds.append(_read(view, names[-1], rig, layout))
+        clouds.append(_read(view, names[-1], options))
     if len(clouds) < 2:
         raise MergeError(f"Merging needs two or more views, not {len(clouds)}. Name each of them.")
     expected = None if turntable is None else _turned(turntable, len(clouds), step_deg, angles_deg)
@@ -107,21 +104,8 @@ def check_request(
         raise MergeError(f"The tolerance is a positive number of mm, not {tolerance_mm!r}.")
 
 
-def _each_view(views: Iterable[View] | PathLike) -> Iterator[View]:
-    """Lazily, so that only one recording's frames are in memory at a time."""
-    given: Any = [views] if isinstance(views, str) or not isinstance(views, Iterable) else views
-    for view in given:
-        if isinstance(view, str | os.PathLike):
-            for path in expand(view):
-                yield from pose_folders(path) if path.is_dir() else [path]
-        else:
-            yield view
-
-
-def _read(view: View, name: str, rig: RigSource | None, layout: PathLike | None) -> Points:
-    if isinstance(view, Path) and view.is_dir():
-        view = load(view, layout, rig=rig)
-    cloud = as_points(reconstruct(view, rig) if isinstance(view, Recording) else view)
+def _read(view: PointSource, name: str, options: Reading) -> Points:
+    cloud = as_points(view, **applicable(view, options))
     if len(np.unique(cloud.points[:, 0] + 1j * cloud.points[:, 1])) < _LEAST_POINTS:
         raise MergeError(f"{name} has fewer than {_LEAST_POINTS} points. Leave it out, or scan it again.")
     return cloud

@@ -3,51 +3,33 @@
 import math
 import warnings
 from dataclasses import replace
-from os import PathLike
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.diagnosis import check_rig_explains
 from calibration.errors import RigError
-from calibration.files import RigSource, as_rig
 from calibration.matching import check_rig_fits
 from calibration.rig import Rig
 from calibration.triangulation import triangulate
 from patterns.decoding.decoder import decode_unblanked
 from patterns.decoding.result import Correspondences, Reason
-from patterns.errors import PatternError, ScannerError, ScannerWarning
+from patterns.errors import PatternError, ScannerWarning
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.cloud import Cloud
-from scanner.recordings.loading import load
 from scanner.recordings.recording import Recording
 
 
 def reconstruct(
-    recording: Recording | str | PathLike[str],
-    rig: RigSource | None = None,
+    recording: Recording,
     *,
+    rig_name: str = "The rig",
     depth_range: tuple[float, float] = (0, math.inf),
     keep_flying: bool = False,
     stereo: bool = False,
 ) -> Cloud:
-    """The cloud of a recording, or of the folder that holds one.
-
-    The rig defaults to the recording's own. Points outside ``depth_range`` (mm) are rejected, and so
-    are those out of line with their neighbours unless ``keep_flying`` is set. Nothing is smoothed.
-
-    A rig with no projector matches its two cameras against each other. A rig with both uses its
-    projector and first camera, unless ``stereo`` asks for the two cameras.
-    """
-    if not 0 <= depth_range[0] < depth_range[1]:
-        raise ScannerError(
-            f"The depth range must be two distances in mm, the nearer first, not {depth_range}."
-        )
-    given = None if rig is None else as_rig(rig)
-    if not isinstance(recording, Recording):
-        recording = load(recording, rig=given)
-    source = recording.source or "The recording"
-    chosen = given or recording.rig
+    """Decode, and triangulate with the recording's rig. `scanner.reconstruct` describes the options."""
+    source, chosen = recording.source or "The recording", recording.rig
     if chosen is None:
         raise RigError(f"{source} has no rig of its own. Give the rig file that it was scanned with (--rig).")
 
@@ -66,8 +48,7 @@ def reconstruct(
             xyz, sigma = triangulate(found, chosen, depth_range)
             check_rig_explains(found, xyz, chosen)
     except RigError as error:
-        name = rig if isinstance(rig, str | PathLike) else "The rig"
-        raise RigError(f"{name} does not fit {recording.source or 'the frames'}. {error}") from None
+        raise RigError(f"{rig_name} does not fit {recording.source or 'the frames'}. {error}") from None
     except PatternError as error:
         raise PatternError(f"{source} cannot be decoded. {error}") from None
     cloud = Cloud(
@@ -77,6 +58,8 @@ def reconstruct(
         shading=found.shading,
         texture=recording.texture,
         gamma=found.gamma,
+        _camera=chosen.camera,
+        _inputs=recording._inputs,
     )
     _warn_if_mostly_lost(cloud, str(source), cropped=tuple(depth_range) != (0, math.inf))
     return cloud
@@ -125,4 +108,4 @@ def _warn_if_mostly_lost(cloud: Cloud, source: str, *, cropped: bool) -> None:
     expected = rejected["shadow"] + (rejected["out_of_range"] if cropped else 0)
     if points <= sum(rejected.values()) - expected:
         message = f"{source} gave only {points:,} points. {explain_rejections(rejected)}"
-        warnings.warn(message, ScannerWarning, stacklevel=3)
+        warnings.warn(message, ScannerWarning, stacklevel=5)

@@ -12,6 +12,7 @@ from scanner.recordings import arrays
 from scanner.recordings.pages import expand, split_name
 
 IMAGE_SUFFIXES = (".png", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg", ".pgm")
+FRAME_SUFFIXES = (*IMAGE_SUFFIXES, ".npy")
 TEXTURE_NAME = "texture.png"
 
 _OUR_PICTURES = ("preview.png", TEXTURE_NAME)
@@ -23,7 +24,7 @@ def list_frames(folder: Path, pattern: str = "*") -> list[str]:
 
     Previews count only where nothing else does. So do .npy files, which beside images hold results.
     """
-    found = find_frames(folder, pattern, suffixes=(*IMAGE_SUFFIXES, ".npy"))
+    found = find_frames(folder, pattern, suffixes=FRAME_SUFFIXES)
     proper = [name for name in found if not _PREVIEW.search(PurePosixPath(name).name)]
     pictures = [name for name in proper if not name.lower().endswith(".npy")]
     stored = [name for name in proper if name not in pictures]
@@ -61,7 +62,7 @@ def find_frames(folder: Path, pattern: str = "*", *, suffixes: tuple[str, ...] =
     # Unlike Path.glob, this skips hidden files and folders.
     matches = glob.glob(any_case, root_dir=folder, recursive=True)  # noqa: PTH207
     names = {Path(match).as_posix() for match in matches if _is_frame(folder / match, suffixes)}
-    return sorted(names, key=_natural_key)
+    return sorted(names, key=natural_key)
 
 
 def missing_numbers(names: list[str]) -> list[int]:
@@ -89,7 +90,7 @@ def _holds_frames(path: Path) -> bool:
     return True
 
 
-def _natural_key(name: str) -> tuple[list[str | int], str]:
+def natural_key(name: str) -> tuple[list[str | int], str]:
     """Sorts 2.png before 10.png."""
     parts = re.split(r"(\d+)", name.rpartition(".")[0].casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -17,6 +17,7 @@ from patterns.errors import PatternError, suggest
 from patterns.mirrors import MODELS, MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_whole
+from patterns.shared.guard import LAYOUT, protect
 from scanner.errors import RecordingError
 from scanner.files.toml import Table, read_toml
 from scanner.recordings.stacks import BAYER_PATTERNS
@@ -55,6 +56,7 @@ class Layout:
 
 
 def read_layout(path: Path) -> Layout:
+    protect({path: LAYOUT})
     top = read_toml(path, RecordingError)
     top.check_format(FORMAT)
     top.allow(_KEYS)

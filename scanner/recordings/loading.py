@@ -8,64 +8,39 @@ from calibration.errors import RigError
 from calibration.files import RigSource, as_rig, load_rig
 from calibration.rig import Rig
 from patterns.blocks import Skip, White
-from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence, placed_blocks
-from patterns.shared.files import PathLike, reason
+from patterns.shared.guard import LAYOUT, RIG, SEARCHED, protect, protected
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, SUCCESSOR
-from scanner.recordings.discovery import list_frames, missing_numbers, without_strays
-from scanner.recordings.layout import FrameNames, Layout, read_layout
-from scanner.recordings.pages import expand
+from scanner.recordings.discovery import (
+    FRAME_SUFFIXES,
+    find_frames,
+    list_frames,
+    missing_numbers,
+    without_strays,
+)
+from scanner.recordings.layout import FrameNames, Layout
+from scanner.recordings.pages import expand, split_name
 from scanner.recordings.recording import Recording
 from scanner.recordings.stacks import MAX_FRAMES, read_stack, read_texture
-
-NAMED_LAYOUTS = ("opencv", "scan3d-capture", "slstudio")
-
-
-def load(
-    folder: PathLike,
-    layout: PathLike | None = None,
-    *,
-    rig: RigSource | Literal[False] | None = None,
-    projector: str | MirrorArray | None = None,
-) -> Recording:
-    """Read a recording into memory.
-
-    ``layout`` names a scan.toml to use in place of the folder's own. The file names in it are still
-    relative to ``folder``. ``rig`` is a Rig or rig file to use in place of the recording's own, which is
-    then not read; False loads the frames with no rig.
-
-    ``layout`` may also be "opencv", "scan3d-capture", "slstudio" or the folder of pattern images that
-    was projected. With no layout at all, one is inferred from the frames, and a warning says so. These
-    need the ``projector``'s size, unless the rig or the pattern images give it.
-
-    Raises RecordingError or RigError, naming the file and the cause.
-    """
-    folder = Path(folder)
-    layout_path = find_layout(folder, layout)
-    if layout_path is None or not is_layout_file(layout_path):
-        from scanner.inspection.layouts import layout_for
-
-        known = None if rig is None or rig is False else as_rig(rig)
-        described = layout_for(folder, layout_path, projector, known)
-        layout_path = layout_path or folder
-    else:
-        described = read_layout(layout_path)
-    return load_described(folder, described, layout_path, rig)
-
-
-def is_layout_file(layout: Path) -> bool:
-    """Whether it stands for a scan.toml, rather than for a named layout or a folder of patterns."""
-    return layout.is_file() or not (str(layout).lower() in NAMED_LAYOUTS or layout.is_dir())
 
 
 def load_described(
     folder: Path, described: Layout, layout_path: Path, rig: RigSource | Literal[False] | None
 ) -> Recording:
-    """As `load`, with the layout in hand. ``layout_path`` is what messages call it."""
+    """Read the frames. ``layout_path`` is what messages call the layout, and False stands for no rig."""
     cameras = [_frame_names(folder, names, described, layout_path) for names in described.cameras]
     if len(cameras) == 2 and (both := set(cameras[0]) & set(cameras[1])):
         raise RecordingError(f"{layout_path}: both cameras name {min(both)}. Give each its own frames.")
+    protect(
+        {
+            folder: "a recording",
+            folder / LAYOUT_NAME: LAYOUT,
+            **{folder / name: RIG for name in described.rig},
+        }
+    )
+    if not (layout_path.is_file() and all(isinstance(names, tuple) for names in described.cameras)):
+        protect({(folder / names[0]).parent: SEARCHED for names in cameras})
     chosen, rig_name = _choose_rig(folder, described, rig)
 
     texture_from = () if described.texture else _texture_frames(described.sequence)
@@ -86,43 +61,21 @@ def load_described(
         texture=texture,
         second_frames=second,
         source=folder,
+        _inputs=protected(),
     )
     _check_resolution(recording, rig_name)
     return recording
 
 
-def find_layout(folder: Path, layout: PathLike | None) -> Path | None:
-    """The layout given, or else the folder's own, if it has one."""
-    try:
-        present = {entry.name for entry in folder.iterdir()}
-    except FileNotFoundError:
-        raise RecordingError(f"The folder {folder} does not exist. Check the path.") from None
-    except NotADirectoryError:
-        raise RecordingError(f"{folder} is a file. Name the folder that holds the frames.") from None
-    except OSError as cause:
-        raise RecordingError(f"Cannot read {folder}: {reason(cause)}.") from cause
-    if INCOMPLETE in present:
-        raise RecordingError(why_incomplete(folder))
-    if layout is not None:
-        if (
-            str(layout).replace("-", "").isalnum()
-            and is_layout_file(Path(layout))
-            and not Path(layout).exists()
-        ):
-            raise RecordingError(
-                f"The layout {layout} does not exist. Name a scan.toml, a folder of patterns, or one of "
-                f"{', '.join(NAMED_LAYOUTS)}."
-            )
-        return Path(layout)
-    if os.path.lexists(folder / LAYOUT_NAME):
-        return folder / LAYOUT_NAME
-    near = sorted(name for name in present if name.lower().startswith(LAYOUT_NAME))  # Notepad adds .txt
-    if not near:
-        return None
-    raise RecordingError(
-        f"{folder} has no {LAYOUT_NAME} to say what its frames show. "
-        f"Rename {near[0]} to that, or name one with --layout (layout= in Python)."
-    )
+def named_files(folder: Path, layout: Layout) -> list[str]:
+    """The frame files that a layout's lists and globs name, and that exist."""
+    names: list[str] = []
+    for camera in layout.cameras:
+        if isinstance(camera, tuple):
+            names += [split_name(name)[0] for name in camera]
+        else:
+            names += find_frames(folder, camera or "*", suffixes=FRAME_SUFFIXES)
+    return [name for name in dict.fromkeys(names) if os.path.lexists(folder / name)]
 
 
 def why_incomplete(folder: Path) -> str:

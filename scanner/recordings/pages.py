@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from patterns.shared.guard import protect
 from scanner.errors import RecordingError
 from scanner.recordings import arrays, images
 from scanner.recordings.arrays import StoredArray
@@ -46,6 +47,7 @@ def expand(folder: Path, names: Iterable[str]) -> list[str]:
 def locate(folder: Path, names: Sequence[str]) -> list[Page]:
     """The page of each name. Only headers are read."""
     places = [split_name(name) for name in names]
+    protect({folder / file: "a frame" for file, _ in places})
     files = {file: {page.number: page for page in _pages(folder, file)} for file in dict(places)}
     located = []
     for file, number in places:

@@ -13,6 +13,7 @@ from patterns.decoding.stack import MAX_EXPOSURES
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_whole
 from patterns.shared.files import PathLike
+from patterns.shared.guard import Inputs
 from scanner.errors import RecordingError
 from scanner.recordings.images import Pixels
 
@@ -39,6 +40,7 @@ class Recording:
     texture: NDArray[np.uint8] | None = field(default=None, repr=False)
     second_frames: Pixels | None = field(default=None, repr=False)
     source: Path | None = None
+    _inputs: Inputs | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.sequence, PatternSequence):

@@ -12,7 +12,7 @@ from patterns.errors import ScannerError
 from scanner.batching.result import BatchResult, Outcome
 from scanner.calibrating.plots import draw_plots
 from scanner.calibrating.text import device_name, parameter_rows, pose_rows
-from scanner.clouds.reading import read_points
+from scanner.inputs.geometry import coordinates
 from scanner.reports.page import Page, Picture, Section, Table, Verdict
 from scanner.reports.pictures import data_uri, figure_uri, points_image
 from scanner.verification.result import QUANTITIES, SurfaceFit, Verification
@@ -168,7 +168,7 @@ def batch_page(result: BatchResult) -> Page:
 def _thumbnail(outcome: Outcome) -> Picture:
     assert outcome.cloud is not None
     try:
-        points = read_points(outcome.cloud)
+        points = coordinates(outcome.cloud, {})
     except ScannerError as error:
         return Picture(outcome.name, None, str(error))
     return Picture(outcome.name, data_uri(points_image(points, 240)), f"{len(points):,} points")

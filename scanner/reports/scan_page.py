@@ -31,6 +31,7 @@ _REASON_COLOURS = {
     Reason.FLYING_PIXEL: "#19b7f5",
     Reason.OUT_OF_RANGE: "#009e73",
     Reason.NO_MATCH: "#e69f00",
+    Reason.REMOVED: "#6b5b4a",
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
+from typing import Unpack
 
 from calibration.boards import Board, parse_board
 from calibration.files import RigSource, as_rig, save_rig
@@ -11,16 +12,18 @@ from calibration.solver import CalibrationError, Drift, refit_pose
 from patterns.shared.files import PathLike
 from scanner.calibrating.observations import observe_source
 from scanner.calibrating.sources import Pose, pose_sources
+from scanner.inputs.options import Loading, with_options
 
 
+@with_options
 def check_drift(
     pose: Pose,
     board: Board | str,
     rig: RigSource,
     *,
-    layout: PathLike | None = None,
     tolerance_px: float = 0.5,
     refit: PathLike | None = None,
+    **options: Unpack[Loading],
 ) -> Drift:
     """Compare a rig with one pose of the board: a recording, its folder, or a (left, right) pair of images.
 
@@ -29,10 +32,10 @@ def check_drift(
     CalibrationError is raised.
     """
     board, saved = parse_board(board), as_rig(rig)
-    sources = list(islice(pose_sources([pose], has_layout=layout is not None), 2))
+    sources = list(islice(pose_sources([pose], options), 2))
     if len(sources) != 1:
         raise CalibrationError(f"{pose} is not one pose of the board. Name a single recording.")
-    view, checksum = observe_source(sources[0], board, layout)
+    view, checksum = observe_source(sources[0], board, options)
     drift = refit_pose(view, board, saved, tolerance_px=tolerance_px)
     record = {"pose": view.name, "checksum": checksum, "board": str(board)}
     drift = replace(drift, rig=_noting(drift.rig, record))

@@ -6,10 +6,10 @@ import pytest
 from calibration.errors import RigError
 from patterns import MirrorArray, draw, make_sequence
 from patterns.errors import PatternError
+from scanner import load
 from scanner.capture import Bench
 from scanner.devices.interfaces import CameraInfo, Frame, ProjectorInfo
 from scanner.errors import DeviceError, OutputError, RecordingError
-from scanner.recordings.loading import load
 
 MIRRORS = MirrorArray(48, 32)
 

@@ -5,7 +5,8 @@ import pytest
 
 from patterns import Black, Gray, MirrorArray, PatternSequence, Phase, Skip, White
 from scanner.errors import RecordingError
-from scanner.recordings import layout_text, load
+from scanner import load
+from scanner.recordings import layout_text
 from scanner.recordings.layout import read_layout
 
 DATASETS = Path(__file__).parents[3] / "datasets"

@@ -11,7 +11,8 @@ from calibration.errors import RigError
 from calibration.files import save_rig
 from patterns import Black, PatternSequence, Phase, White
 from scanner.errors import OutputError, RecordingError
-from scanner.recordings import Recording, layout_text, load
+from scanner import load
+from scanner.recordings import Recording, layout_text
 
 SEQUENCE = PatternSequence("lightcrafter", [Phase(axis="x", period=16, steps=3), White()])
 LENS = Lens(fx=50, fy=50, cx=16, cy=12, size=(32, 24))

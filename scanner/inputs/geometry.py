@@ -1,0 +1,156 @@
+"""``scanner.clean``, ``scanner.as_points`` and ``scanner.mesh``: whatever holds points, opened."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from calibration.files import as_rig
+from patterns.shared.guard import protect
+from scanner.clouds.cleaning import cleaned_cloud, kept
+from scanner.clouds.cloud import Cloud, cloud_points
+from scanner.clouds.errors import ModelError
+from scanner.clouds.export import DEPTH_SUFFIXES
+from scanner.clouds.formats import Geometry
+from scanner.clouds.mesh import Mesh, mesh_of
+from scanner.clouds.points import Points
+from scanner.clouds.reading import SUFFIXES, read_geometry
+from scanner.inputs.options import Cleaning, Reading, Scanning, refuse, stated, with_options
+from scanner.inputs.paths import folder_of
+from scanner.inputs.recordings import RecordingSource, reconstruct
+from scanner.meshing.workflow import check_options, mesh_points
+from scanner.recordings.recording import Recording
+
+PointSource: TypeAlias = Cloud | Points | Mesh | RecordingSource | ArrayLike
+
+
+@with_options
+def clean(source: PointSource, **options: Unpack[Reading]) -> Cloud | Points | Mesh:
+    """A scan, points or a mesh, less what the options remove. Save the result to change its format.
+
+    ``source`` is any of those, a recording, an array (..., 3) in mm, or a file: PLY, PCD, XYZ, OBJ, STL,
+    GLB or a depth image. Points that are not finite, and those of a file at (0, 0, 0), are left out.
+    """
+    found, cleaning = _opened(source, options), stated(options, Cleaning)
+    with naming(source):
+        if isinstance(found, Cloud):
+            return cleaned_cloud(found, cleaning)
+        points = _points(found)
+        keep = kept(points, **cleaning)
+        if isinstance(found, Geometry) and found.faces is not None:
+            return mesh_of(points, found.faces[keep[found.faces].all(axis=1)])
+        return points if keep.all() else points.selected(keep)
+
+
+@with_options
+def as_points(source: PointSource, *, normals: bool = True, **options: Unpack[Reading]) -> Points:
+    """The points of anything that `clean` takes. A mesh gives its vertices.
+
+    Missing normals are estimated, unless ``normals`` is false. Those of one scan face its camera.
+    """
+    points = _points(_opened(source, options))
+    if cleaning := stated(options, Cleaning):
+        with naming(source):
+            points = points.selected(kept(points, **cleaning))
+    return points.with_normals() if normals else points
+
+
+@with_options
+def mesh(
+    source: PointSource,
+    *,
+    method: str = "auto",
+    watertight: bool = False,
+    resolution_mm: float | None = None,
+    **options: Unpack[Reading],
+) -> Mesh:
+    """The surface through the points of anything that `clean` takes.
+
+    "grid" joins the neighbouring pixels of one scan, moves no point and leaves jumps in depth open.
+    "poisson" fits a smooth surface to any points, in cells of ``resolution_mm`` (by default 1.5 times
+    their spacing). Surface far from the points is trimmed off, unless ``watertight`` asks for a solid.
+    "auto" takes the grid for one scan, unless an option needs Poisson.
+    """
+    check_options(method, watertight, resolution_mm)
+    points = as_points(source, normals=False, **options)
+    with naming(source):
+        return mesh_points(points, method, watertight, resolution_mm)
+
+
+def coordinates(source: PointSource, options: Mapping[str, Any]) -> NDArray[np.float64]:
+    """The cleaned points (count, 3), with all the precision that their source has."""
+    found = _opened(source, options)
+    points, cleaning = np.asarray(found.points, np.float64), stated(options, Cleaning)
+    with naming(source):
+        return points[kept(_points(found), **cleaning)] if cleaning else points
+
+
+def is_recording(source: object) -> bool:
+    """A path that leads nowhere is taken for a folder, unless it has the extension of a cloud."""
+    if isinstance(source, str | os.PathLike):
+        path = folder_of(source)
+        return path.is_dir() or not (path.exists() or path.suffix.lower() in SUFFIXES)
+    return isinstance(source, Recording)
+
+
+def applicable(source: object, options: Mapping[str, Any]) -> Any:
+    """The options that have an effect on a source of this kind."""
+    if isinstance(source, Recording):
+        names = {*Scanning.__annotations__, "rig"}
+    elif is_recording(source):
+        names = Reading.__annotations__.keys() - {"unit"}
+    elif isinstance(source, str | os.PathLike):
+        names = {
+            *Cleaning.__annotations__,
+            "rig" if Path(source).suffix.lower() in DEPTH_SUFFIXES else "unit",
+        }
+    else:
+        names = set(Cleaning.__annotations__)
+    return {name: value for name, value in options.items() if name in names}
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        if isinstance(source, str | os.PathLike):
+            raise ModelError(f"{source}: {error}") from error
+        raise
+
+
+def _opened(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometry:
+    """Not cleaned yet."""
+    used = applicable(source, options)
+    what = "a recording" if is_recording(source) else "a finished cloud"
+    refuse({name: options[name] for name in options if name not in used}, f"cannot change {what}", ModelError)
+    if is_recording(source):
+        return reconstruct(source, **{k: v for k, v in used.items() if k not in Cleaning.__annotations__})
+    if isinstance(source, str | os.PathLike):
+        protect({Path(source): "a cloud"})
+        camera = as_rig(used["rig"]).camera if used.get("rig") else None
+        return read_geometry(source, unit=used.get("unit"), camera=camera)
+    source = getattr(source, "cloud", source)  # of a merge
+    if isinstance(source, Mesh):
+        return Geometry(source.vertices, source.faces, source.colors, None, None)
+    if isinstance(source, Cloud | Points):
+        return source
+    try:
+        points = np.asarray(getattr(source, "points", source), np.float64)
+    except (TypeError, ValueError):
+        raise ModelError(
+            f"Give a cloud, a mesh, a recording, a file or an array of points, not {type(source).__name__}."
+        ) from None
+    if points.ndim < 2 or points.shape[-1] != 3:
+        raise ModelError(f"Points are an array of shape (..., 3), not {points.shape}.")
+    return Geometry(points[np.isfinite(points).all(axis=-1)], None, None, None, None)
+
+
+def _points(found: Cloud | Points | Geometry) -> Points:
+    if isinstance(found, Geometry):
+        return Points(points=found.points, colors=found.colors, normals=found.normals, sigma=found.sigma)
+    return cloud_points(found) if isinstance(found, Cloud) else found

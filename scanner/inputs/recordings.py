@@ -1,0 +1,151 @@
+"""``scanner.load``, ``scanner.inspect`` and ``scanner.reconstruct``"""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Unpack
+
+from calibration.files import RigSource, as_rig
+from patterns.errors import ScannerError, ScannerWarning
+from patterns.mirrors import mirror_array
+from patterns.shared.files import PathLike
+from scanner.clouds.cleaning import cleaned_cloud
+from scanner.clouds.cloud import Cloud
+from scanner.clouds.points import box_corners
+from scanner.errors import RecordingError
+from scanner.files.output import LAYOUT_NAME
+from scanner.inputs.options import (
+    Cleaning,
+    Decoding,
+    Hinting,
+    Loading,
+    Reconstructing,
+    refuse,
+    stated,
+    with_options,
+)
+from scanner.inputs.paths import find_layout, folder_of, layout_file
+from scanner.inspection.inference import Hints, Notes
+from scanner.inspection.layouts import Derived, given_layout, infer_layout
+from scanner.inspection.report import Inspection, inspection_of
+from scanner.reconstruction import pipeline
+from scanner.recordings.layout import Layout
+from scanner.recordings.loading import load_described
+from scanner.recordings.recording import Recording
+
+RecordingSource = Recording | PathLike
+
+
+@with_options
+def load(
+    folder: RecordingSource,
+    layout: PathLike | None = None,
+    *,
+    rig: RigSource | Literal[False] | None = None,
+    **options: Unpack[Hinting],
+) -> Recording:
+    """Read a recording, named by its folder or its scan.toml, into memory.
+
+    With no layout at all, one is inferred from the frames, and a warning says so. That and the named
+    layouts need the projector's size, unless the rig gives it. The file names in a ``layout`` are
+    relative to ``folder``. With a ``rig`` the recording's own is not read; False loads no rig.
+
+    Raises RecordingError or RigError, naming the file and the cause.
+    """
+    if isinstance(folder, Recording):
+        refuse({**options, "layout": layout}, "cannot change a recording that is loaded", RecordingError)
+        return folder if rig is None else replace(folder, rig=as_rig(rig) if rig else None)
+    folder = folder_of(folder)
+    path, derived = _described(folder, layout, rig or None, options)
+    if derived.notes.needs:
+        needs = " ".join(derived.notes.needs)
+        raise RecordingError(
+            f"{folder} has no {LAYOUT_NAME}, and its frames do not settle the layout. {needs}"
+        )
+    lines = [f"Assumed: {each}" for each in derived.notes.assumptions]
+    if path is None:
+        lines.insert(0, f"{folder} has no {LAYOUT_NAME}, so its layout was inferred from the frames.")
+        lines.append("To see it, run scanner inspect. To save it, run scanner inspect --write.")
+    if lines := lines + _other_projector(path, derived, options):
+        warnings.warn("\n".join(lines), ScannerWarning, stacklevel=3)
+    return load_described(folder, derived.layout, path or folder, rig)
+
+
+@with_options
+def inspect(
+    folder: RecordingSource, *, rig: RigSource | None = None, **options: Unpack[Loading]
+) -> Inspection:
+    """Say what a recording holds and how good it is. Without a scan.toml, infer its layout.
+
+    The options settle what images cannot. The recording's own rig is not read.
+    """
+    if isinstance(folder, Recording):
+        recording = load(folder, rig=rig or False, **options)
+        layout = Layout(sequence=recording.sequence, exposures=recording.exposures)
+        return inspection_of(recording, Derived(layout, Notes()), inferred=False)
+    folder = folder_of(folder)
+    path, derived = _described(folder, options.get("layout"), rig, options)
+    for complaint in _other_projector(path, derived, options):
+        raise RecordingError(complaint)
+    recording = load_described(folder, derived.layout, path or folder, rig or False)
+    return inspection_of(recording, derived, inferred=path is None)
+
+
+@with_options
+def reconstruct(
+    recording: RecordingSource, rig: RigSource | None = None, **options: Unpack[Reconstructing]
+) -> Cloud:
+    """The cloud of a recording, in memory or on disk as for `load`. Nothing is smoothed.
+
+    A rig with no projector matches its two cameras against each other. A rig with both uses its
+    projector and first camera, unless ``stereo`` asks for the two cameras.
+    """
+    check_options(options)
+    loaded = load(recording, rig=rig, **stated(options, Loading))
+    rig_name = str(rig) if isinstance(rig, str | os.PathLike) else "The rig"
+    cloud = pipeline.reconstruct(loaded, rig_name=rig_name, **stated(options, Decoding))
+    return cleaned_cloud(cloud, stated(options, Cleaning))
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse a faulty option before any work, and once for many recordings."""
+    given = stated(options)
+    if "depth_range" in given and not 0 <= given["depth_range"][0] < given["depth_range"][1]:
+        raise ScannerError(
+            f"The depth range must be two distances in mm, the nearer first, not {given['depth_range']}."
+        )
+    for name in ("cell", "period"):
+        if not 0.5 <= given.get(name, 1) < math.inf:
+            raise RecordingError(f"The {name} must be at least 0.5 projector units, not {given[name]}.")
+    if "cell" in given and "period" in given:
+        raise RecordingError("Give the cell or the period, not both: the frames show their ratio.")
+    if "projector" in given:
+        mirror_array(given["projector"])
+    if "box" in given:
+        box_corners(given["box"])
+
+
+def _described(
+    folder: Path, layout: PathLike | None, rig: RigSource | None, options: Mapping[str, Any]
+) -> tuple[Path | None, Derived]:
+    """Where the layout comes from, unless it is inferred, and what it is."""
+    check_options(options)
+    path, given = find_layout(folder, layout), stated(options, Hinting)
+    if path is not None and given.keys() - {"projector"}:
+        raise RecordingError(f"{path} gives the layout, so a cell, period or centring cannot apply. Edit it.")
+    if written := layout_file(path):
+        return path, Derived(written, Notes())
+    if "projector" in given:
+        given["projector"] = mirror_array(given["projector"])
+    hints = Hints(rig=None if rig is None else as_rig(rig), **given)
+    return path, infer_layout(folder, hints) if path is None else given_layout(folder, path, hints)
+
+
+def _other_projector(path: Path | None, derived: Derived, options: Mapping[str, Any]) -> list[str]:
+    described, given = derived.layout.sequence.projector, options.get("projector")
+    if path is None or given is None or mirror_array(given) == described:
+        return []
+    return [f"{path} is for a projector of {described}, not {mirror_array(given)}. Correct one of them."]
