@@ -13,6 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 Tone = Literal["good", "fair", "poor", "plain"]
 
+_DEEPEST = 16  # levels of settings that get rows of their own
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -61,7 +63,7 @@ class Section:
 
 @dataclass(frozen=True)
 class View:
-    """A surface to turn, as `viewer.pack_view` stores it, and a picture for browsers without WebGL."""
+    """A surface to turn, as viewer.py packs it, and a picture for browsers without WebGL."""
 
     data: Mapping[str, Any]
     fallback: str
@@ -103,11 +105,14 @@ def render_fragment(*sections: Section) -> str:
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     """Nested settings as rows of a dotted name and a value."""
     for key, value in values.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and prefix.count(".") < _DEEPEST:
             yield from flattened(value, f"{prefix}{key}.")
-        else:
-            many = isinstance(value, list | tuple)
-            yield f"{prefix}{key}", ", ".join(map(str, value)) if many else str(value)
+            continue
+        try:
+            text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        except RecursionError:
+            text = "(nested too deeply to show)"
+        yield f"{prefix}{key}", text
 
 
 def _asset(name: str) -> str:
