@@ -11,7 +11,7 @@ from PIL import Image
 
 from scanner.clouds.cloud import Cloud
 from scanner.reports.page import Picture, Scale
-from scanner.reports.preview import crop_to_points, light_surface
+from scanner.reports.preview import crop_to_points, light_normals, light_surface
 
 DEPTH_COLOURS = "turbo_r"
 _LARGEST_SIDE = 900
@@ -89,6 +89,18 @@ def points_image(points: NDArray[Any], side: int) -> Image.Image:
     sums = np.column_stack([np.bincount(index[front], axis, size.prod()) for axis in points[front].T])
     means = sums / np.where(counts, counts, np.nan)[:, None]
     return _lit(means.reshape(size[1], size[0], 3).astype(np.float32))
+
+
+def dots_image(points: NDArray[Any], normals: NDArray[Any], width: float) -> Image.Image:
+    """Lit dots of this width, seen along z. The picture spans -1 to 1 in x and y."""
+    side, order = _LARGEST_SIDE, np.argsort(points[:, 2])
+    order = order[(np.abs(points[order, :2]) < 1).all(axis=1)]
+    columns, rows = np.rint((points[order, :2].T + 1) / 2 * (side - 1)).astype(np.intp)
+    nearest = np.full((side, side), len(order), np.float32)  # as a rank in depth
+    np.minimum.at(nearest, (rows, columns), np.arange(len(order), dtype=np.float32))
+    dot = np.ones((max(int(np.ceil(width * side / 2)), 2),) * 2, np.uint8)
+    seen = np.vstack([normals[order], np.full(3, np.nan)])[cv2.erode(nearest, dot).astype(np.intp)]
+    return Image.fromarray((255 * light_normals(seen)).astype(np.uint8))
 
 
 def _lit(xyz: NDArray[np.float32]) -> Image.Image:

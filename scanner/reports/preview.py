@@ -17,6 +17,11 @@ def light_surface(xyz: NDArray[np.float32]) -> NDArray[np.float32]:
     """(height, width, 4) RGBA of the surface lit afresh. It uses the measured shape alone."""
     normals = np.cross(_tangents(xyz, axis=0), _tangents(xyz, axis=1))
     normals /= np.linalg.norm(normals, axis=-1, keepdims=True) + 1e-12
+    return light_normals(normals)
+
+
+def light_normals(normals: NDArray[Any]) -> NDArray[np.float32]:
+    """RGBA for an image of unit normals. NaN is transparent."""
     lit = sum(np.clip(normals @ direction, 0, 1)[..., None] * colour for direction, colour in _LIGHTS)
     shown = np.isfinite(normals[..., 0])
     return np.dstack([np.nan_to_num(np.clip(lit + 0.04, 0, 1)), shown]).astype(np.float32)

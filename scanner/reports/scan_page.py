@@ -20,7 +20,8 @@ from scanner.recordings.recording import Recording
 from scanner.reports.page import Page, Picture, Section, Table, Verdict, flattened
 from scanner.reports.pictures import DEPTH_COLOURS, data_uri, value_map, without_specks
 from scanner.reports.preview import crop_to_points
-from scanner.reports.viewer import pack_view
+from scanner.reports.rig_notes import note_rows
+from scanner.reports.viewer import scan_view
 
 _REASON_COLOURS = {
     Reason.MEASURED: "#aab2bd",
@@ -52,7 +53,7 @@ def scan_page(
         title=source.resolve().name if source else "Scan",
         verdict=None if any_points else Verdict("poor", "No points", explain_rejections(cloud.rejected)),
         figures=cloud_figures(cloud),
-        view=pack_view(cloud) if any_points else None,
+        view=scan_view(cloud) if any_points else None,
         sections=[section for section in sections if section.pictures or section.tables or section.verdict],
     )
 
@@ -186,7 +187,6 @@ def _settings(recording: Recording, rig: Rig | None, options: Mapping[str, Any])
                 rows.append((name, f"fx {lens.fx:.1f}, fy {lens.fy:.1f}, cx {lens.cx:.1f}, cy {lens.cy:.1f}"))
             if pose is not None:
                 rows.append((f"{name} baseline", f"{np.linalg.norm(pose.translation):.2f} mm"))
-        if rig.notes:
-            rows += flattened({"notes": rig.notes})
+        rows += note_rows(rig.notes)
     tables.append(Table([*rows, *flattened(options)], ("Rig and reconstruction", "")))
     return Section("Settings", tables=tables)

@@ -1,4 +1,4 @@
-"""A cloud, packed for the 3D view in templates/viewer.js."""
+"""Points or triangles, packed for the 3D view in templates/viewer.js."""
 
 import base64
 import math
@@ -9,58 +9,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.clouds.cloud import Cloud
-from scanner.clouds.neighbours import STEEPEST
+from scanner.clouds.mesh import Mesh
+from scanner.clouds.neighbours import STEEPEST, spacing
+from scanner.clouds.points import Points
+from scanner.reports.display import dot_normals, surface_dots, thinned
 from scanner.reports.page import View
 from scanner.reports.pictures import (
     DEPTH_COLOURS,
     colour_ramp,
     data_uri,
+    dots_image,
     relief_image,
     value_range,
     without_specks,
 )
 from scanner.reports.preview import crop_to_points
 
+Array = NDArray[Any]
+
 MOST_POINTS = 500_000
 # Positions are rounded to this share of the view's radius: far finer than a screen shows.
 _STEP = 2**-14
+_LEAST_RADIUS_MM = 1e-3
+_NO_ROWS = np.empty((0, 3), np.int32)
 
 
-def pack_view(cloud: Cloud) -> View:
-    """The cloud must have points. Lengths become shares of the radius that fills the view."""
+def scan_view(cloud: Cloud) -> View:
+    """A cloud that has points, as its camera saw it, with neighbouring pixels joined."""
     stride = math.ceil(math.sqrt(np.count_nonzero(cloud.measured) / MOST_POINTS))
-    rows, columns = (slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
-    grid = rows, columns
-    colours: NDArray[Any] = np.zeros(cloud.xyz.shape, np.uint8)
-    colours[cloud.measured] = cloud.colors
+    grid = tuple(slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
     main = without_specks(cloud.measured)
-    specks = np.count_nonzero(cloud.measured & ~main)
+    colours = np.zeros((*main.shape, 4), np.uint8)
+    colours[cloud.measured] = np.column_stack([cloud.colors, 255 * main[cloud.measured]])
     low, middle, high = np.percentile(cloud.xyz[main], [0.5, 50, 99.5], axis=0).astype(np.float64)
-    depths = value_range(cloud.xyz[main][:, 2])
-    xyz, kept = cloud.xyz[grid], cloud.measured[grid]
-    cells = _cells(xyz, kept) + 8 * (kept & ~main[grid])
-    points = xyz[kept].astype(np.float64)
-
     centre = np.append((low + high)[:2] / 2, middle[2])
-    radius = max(0.58 * float((high - low)[:2].max()), 1e-3)
-    points = (points - centre) / radius
-    origin = points.min(axis=0)
-    step = max(_STEP, float(np.ptp(points, axis=0).max()) / (2**24 - 1))
-    # Differences between neighbours, one byte plane after another, compress to about a third.
-    moves = np.diff(np.rint((points - origin) / step).astype(np.int32), axis=0, prepend=0).T
-    planes = [moves, moves >> 8, moves >> 16, np.diff(colours[grid][kept], axis=0, prepend=0).T, cells]
-    packed = zlib.compress(b"".join(plane.astype(np.uint8).tobytes() for plane in planes))
-    data = {
-        "bytes": base64.b64encode(packed).decode(),
-        "count": len(points),
-        "width": kept.shape[1],
-        "specks": int(specks),
-        "origin": origin.tolist(),
-        "step": step,
-        "eye": max(float(centre[2]) / radius, 2.0),
-        "depths": [(depth - float(centre[2])) / radius for depth in depths],
-        "ramp": colour_ramp(DEPTH_COLOURS).round(3).tolist(),
-    }
+    radius = max(0.58 * float((high - low)[:2].max()), _LEAST_RADIUS_MM)
+    xyz, kept = cloud.xyz[grid], cloud.measured[grid]
+    specks = int(np.count_nonzero(cloud.measured & ~main))
+    data = _pack((xyz[kept] - centre) / radius, colours[grid][kept], _grid_faces(xyz, kept), _NO_ROWS)
+    data |= {"eye": max(centre[2] / radius, 2.0), "specks": specks, "coloured": True}
     shown = "Every point" if stride == 1 else f"One row and column in {stride}"
     caption = f"{shown} is in the view, with no smoothing or filling."
     if specks:
@@ -68,14 +55,67 @@ def pack_view(cloud: Cloud) -> View:
     return View(data, data_uri(relief_image(cloud)), caption)
 
 
-def _cells(xyz: NDArray[np.float32], kept: NDArray[np.bool_]) -> NDArray[np.uint8]:
-    """For each pixel: 1 if it has a point, plus 2 and 4 for the two triangles to its lower right."""
-    here, right, below, across = xyz[:-1, :-1], xyz[:-1, 1:], xyz[1:, :-1], xyz[1:, 1:]
-    diagonal = _joined(right, below)
-    cells = kept.astype(np.uint8)
-    cells[:-1, :-1][diagonal & _joined(here, right) & _joined(here, below)] += 2
-    cells[:-1, :-1][diagonal & _joined(across, right) & _joined(across, below)] += 4
-    return cells
+def shape_view(shape: Points | Mesh) -> View:
+    """One or more points or triangles, in any frame."""
+    given, faces = (shape.vertices, shape.faces) if isinstance(shape, Mesh) else (shape.points, _NO_ROWS)
+    noun, count = ("triangle", len(faces)) if len(faces) else ("point", len(given))
+    strays = 0 if len(faces) or count < 1000 else 0.5  # the percentage that the view is not framed on
+    points = given.astype(np.float64)
+    low, high = np.percentile(points, [strays, 100 - strays], axis=0)
+    points -= (low + high) / 2
+    radius = max(1.1 * float(np.percentile(np.linalg.norm(points, axis=1), 100 - strays)), _LEAST_RADIUS_MM)
+    # What lies well ahead of the origin is in a camera's frame. Other tools' models have y up.
+    ahead = low[2] > radius / 10
+    turn = np.array([1, 1, 1] if ahead else [1, -1, -1])
+    points, faces, kept = thinned(points * turn / radius, faces, MOST_POINTS)
+    colours = np.full((len(points), 4), 255)
+    if shape.colors is not None:
+        colours[:, :3] = shape.colors[kept]
+
+    if len(faces):
+        data = _pack(points, colours, faces, _NO_ROWS) | {"faceted": True}
+        still = dots_image(*surface_dots(points, faces))
+    else:
+        normals, width = dot_normals(points), 1.8 * spacing(points)
+        if width > 0.2:  # too few to make a surface
+            width = 0.02
+        data = _pack(points, colours, faces, normals) | {"dot": width}
+        still = dots_image(points, normals, width)
+    data |= {"eye": 4.0, "coloured": shape.colors is not None}
+    caption = f"Every {noun} is in the view."
+    if len(points) < len(given):
+        caption = f"For display only, {count:,} {noun}s are thinned to {len(faces) or len(points):,}."
+    caption += f" It opens looking along {'z, with y down' if ahead else '-z, with y up'}."
+    return View(data, data_uri(still), caption)
+
+
+def _pack(points: Array, colours: Array, faces: Array, normals: Array) -> dict[str, Any]:
+    """Lengths are in radii of the view. A colour's alpha is 0 for a speck. Loose points need ``normals``."""
+    levels = np.rint(points / _STEP + 2**23).clip(0, 2**24 - 1)
+    planes = []
+    for table, size in ((levels, 3), (colours, 1), (faces, 3), (np.rint(63 * normals), 1)):
+        # Differences between rows, one byte plane after another, compress to about a third.
+        moves = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
+        planes += [(moves >> 8 * byte).astype(np.uint8).tobytes() for byte in range(size)]
+    return {
+        "bytes": base64.b64encode(zlib.compress(b"".join(planes))).decode(),
+        "rows": [len(points), len(faces), len(normals)],
+        "step": _STEP,
+        "depths": value_range(points[colours[:, 3] > 0, 2]),
+        "ramp": colour_ramp(DEPTH_COLOURS).round(3).tolist(),
+        "specks": 0,
+    }
+
+
+def _grid_faces(xyz: Array, kept: Array) -> Array:
+    """Two triangles for each square of pixels, in an order so regular that it takes little room."""
+    index = (np.cumsum(kept, dtype=np.int32) - 1).reshape(kept.shape)
+    here, right, below, across = np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:]
+    diagonal, faces = _joined(xyz[right], xyz[below]), []
+    for a, b, c in ((here, below, right), (across, right, below)):
+        whole = diagonal & _joined(xyz[a], xyz[b]) & _joined(xyz[a], xyz[c])
+        faces.append(np.column_stack([index[corner][whole] for corner in (a, b, c)]))
+    return np.vstack(faces)
 
 
 def _joined(a: NDArray[np.float32], b: NDArray[np.float32]) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-// Draws the surface that viewer.py packs. The still picture stays until the first frame is drawn.
+// Draws the points and triangles that viewer.py packs. The still picture stays until the first frame is drawn.
 "use strict";
 
 const VERTEX_SHADER = `#version 300 es
@@ -8,27 +8,32 @@ uniform bool specks;
 uniform mat3 turn;
 uniform vec2 scale, shift, depths;
 uniform vec3 ramp[9];
-uniform float eye;
+uniform float eye, dotWidth;
 uniform int mode;
-out vec3 facing, colour;
+out vec3 facing, colour, place;
 void main() {
   vec3 p = turn * position + vec3(shift, eye);
+  place = p;
   facing = turn * normal;
+  if (dotWidth > 0.0 && dot(facing, p) > 0.0) facing = -facing; // a loose point has no outside
   float at = 8.0 * clamp((position.z - depths.x) / (depths.y - depths.x), 0.0, 0.9999);
   colour = mode == 1 ? photograph.rgb : mix(ramp[int(at)], ramp[int(at) + 1], fract(at));
   gl_Position = vec4(p.xy * scale, p.z - 0.1 * eye, p.z);
   if (!specks && photograph.a < 0.5) gl_Position = vec4(2.0, 2.0, 2.0, 1.0);
-  gl_PointSize = 1.5;
+  gl_PointSize = max(dotWidth / p.z, 1.5);
 }`;
 
 const FRAGMENT_SHADER = `#version 300 es
 precision highp float;
 precision highp int;
-in vec3 facing, colour;
+in vec3 facing, colour, place;
+uniform bool faceted;
 uniform int mode;
 out vec4 pixel;
 void main() {
   vec3 n = normalize(gl_FrontFacing ? facing : -facing);
+  vec3 facet = cross(normalize(dFdx(place)), normalize(dFdy(place)));
+  if (faceted && length(facet) > 0.0) n = normalize(faceforward(facet, place, facet));
   float key = max(dot(n, normalize(vec3(-0.5, -0.55, -0.67))), 0.0);
   float fill = max(dot(n, normalize(vec3(0.7, 0.2, -0.68))), 0.0);
   vec3 lit = 0.06 + key * vec3(0.86, 0.78, 0.66) + fill * vec3(0.14, 0.18, 0.26);
@@ -41,40 +46,30 @@ async function unpack(surface) {
   const packed = Uint8Array.from(atob(surface.bytes), (letter) => letter.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const count = surface.count;
-  const positions = new Float32Array(3 * count), colours = new Uint8Array(4 * count);
-  for (let axis = 0; axis < 3; axis++) {
-    for (let i = 0, level = 0, shade = 0; i < count; i++) {
-      level += bytes[axis * count + i] + (bytes[(3 + axis) * count + i] << 8) + (bytes[(6 + axis) * count + i] << 16);
-      level &= 0xffffff;
-      positions[3 * i + axis] = surface.origin[axis] + surface.step * level;
-      colours[4 * i + axis] = shade = (shade + bytes[(9 + axis) * count + i]) & 0xff;
+  let start = 0;
+  // The next table, whose numbers of `size` bytes are stored as differences between rows.
+  const table = (Kind, rows, columns, size) => {
+    const values = new Kind(rows * columns), mask = 256 ** size - 1;
+    for (let column = 0; column < columns; column++) {
+      for (let row = 0, value = 0; row < rows; row++) {
+        for (let byte = 0; byte < size; byte++) value += bytes[start + (byte * columns + column) * rows + row] << (8 * byte);
+        values[row * columns + column] = value &= mask;
+      }
     }
-  }
-  return { positions, colours, faces: facesOf(bytes.subarray(12 * count), surface.width, colours) };
+    start += values.length * size;
+    return values;
+  };
+  const [points, faces, normals] = surface.rows;
+  return {
+    positions: table(Float32Array, points, 3, 3).map((level) => (level - 2 ** 23) * surface.step),
+    colours: table(Uint8Array, points, 4, 1),
+    faces: table(Uint32Array, faces, 3, 3),
+    given: table(Int8Array, normals, 3, 1),
+  };
 }
 
-// Bit 0 of a cell: it has a point. Bits 1 and 2: its upper and lower triangle are drawn. Bit 3: it is
-// part of a speck, which the alpha of its colour passes on.
-function facesOf(cells, width, colours) {
-  const count = colours.length / 4;
-  const index = new Uint32Array(cells.length), faces = new Uint32Array(6 * count);
-  for (let cell = 0, next = 0; cell < cells.length; cell++) {
-    if (!(cells[cell] & 1)) continue;
-    colours[4 * next + 3] = cells[cell] & 8 ? 0 : 255;
-    index[cell] = next++;
-  }
-  let end = 0;
-  const add = (a, b, c) => { faces[end++] = index[a]; faces[end++] = index[b]; faces[end++] = index[c]; };
-  for (let cell = 0; cell < cells.length; cell++) {
-    if (cells[cell] & 2) add(cell, cell + width, cell + 1);
-    if (cells[cell] & 4) add(cell + 1, cell + width, cell + width + 1);
-  }
-  return faces.subarray(0, end);
-}
-
-// A point that no triangle uses faces the camera, and is listed to be drawn as a dot.
-function normalsOf(p, faces) {
+// A point that no triangle uses is listed to be drawn as a dot. It faces the camera unless a normal is given.
+function normalsOf(p, faces, given) {
   const normals = new Float32Array(p.length), lone = [];
   for (let f = 0; f < faces.length; f += 3) {
     const a = 3 * faces[f], b = 3 * faces[f + 1], c = 3 * faces[f + 2];
@@ -87,13 +82,13 @@ function normalsOf(p, faces) {
   for (let i = 0; i < p.length; i += 3) {
     const length = Math.hypot(normals[i], normals[i + 1], normals[i + 2]);
     if (length) for (let k = 0; k < 3; k++) normals[i + k] /= length;
-    else { normals[i + 2] = -1; lone.push(i / 3); }
+    else { normals.set(given.length ? given.subarray(i, i + 3) : [0, 0, -1], i); lone.push(i / 3); }
   }
   return { normals, lone };
 }
 
 // Returns the function that draws a pose.
-function prepare(gl, surface, { positions, colours, faces }) {
+function prepare(gl, surface, { positions, colours, faces, given }) {
   const program = gl.createProgram();
   for (const [kind, source] of [[gl.VERTEX_SHADER, VERTEX_SHADER], [gl.FRAGMENT_SHADER, FRAGMENT_SHADER]]) {
     const shader = gl.createShader(kind);
@@ -108,7 +103,7 @@ function prepare(gl, surface, { positions, colours, faces }) {
     gl.bindBuffer(target, gl.createBuffer());
     gl.bufferData(target, data, gl.STATIC_DRAW);
   };
-  const { normals, lone } = normalsOf(positions, faces);
+  const { normals, lone } = normalsOf(positions, faces, given);
   for (const [name, data] of Object.entries({ position: positions, normal: normals, photograph: colours })) {
     const slot = gl.getAttribLocation(program, name), bytes = data === colours;
     upload(gl.ARRAY_BUFFER, data);
@@ -123,6 +118,7 @@ function prepare(gl, surface, { positions, colours, faces }) {
   gl.uniform3fv(uniform("ramp"), surface.ramp.flat());
   gl.uniform2fv(uniform("depths"), surface.depths);
   gl.uniform1f(uniform("eye"), surface.eye);
+  gl.uniform1i(uniform("faceted"), surface.faceted ?? false);
   gl.enable(gl.DEPTH_TEST);
 
   return ({ yaw, pitch, zoom, shift }, { mode, specks }) => {
@@ -135,6 +131,7 @@ function prepare(gl, surface, { positions, colours, faces }) {
     gl.viewport(0, 0, width, height);
     gl.uniformMatrix3fv(uniform("turn"), true, [cy, 0, -sy, -sp * sy, cp, -sp * cy, cp * sy, sp, cp * cy]);
     gl.uniform2f(uniform("scale"), reach / width, -reach / height);
+    gl.uniform1f(uniform("dotWidth"), (surface.dot ?? 0) * reach / 2);
     gl.uniform2fv(uniform("shift"), shift);
     gl.uniform1i(uniform("mode"), mode);
     gl.uniform1i(uniform("specks"), specks);
