@@ -13,7 +13,6 @@ from patterns.shared.files import PathLike, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.path import Path as Outline
 
 PAPERS = {"a4": (297.0, 210.0), "letter": (279.4, 215.9), "a3": (420.0, 297.0), "tabloid": (431.8, 279.4)}
 _RULER_MM = 100
@@ -87,43 +86,37 @@ def _draw_pattern(axes: "Axes", board: Board, ink: float) -> None:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path as Outline
 
+    def rectangle(left: float, top: float, right: float, bottom: float) -> Outline:
+        return Outline([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], closed=True)
+
     def fill(outlines: list[Outline], darkness: float) -> None:
         shape = Outline.make_compound_path(*outlines)  # one path, so that no seams show between cells
         axes.add_artist(PathPatch(shape, facecolor=str(1 - darkness), edgecolor="none", lw=0, snap=False))
 
     if not board.has_circles:
-        fill(_dark_squares(board), ink)
+        fill([rectangle(x - r, y - r, x + r, y + r) for x, y, r in _dark_squares(board)], ink)
         return
     if board.inverted:
-        fill([_rectangle(*board.bounds(_border_mm(board)))], ink)
+        fill([rectangle(*board.bounds(_border_mm(board)))], ink)
     fill(
         [Outline.circle((x, y), board.motif_mm / 2) for x, y, _ in board.points], 0 if board.inverted else ink
     )
 
 
-def _dark_squares(board: Board) -> list["Outline"]:
-    """The dark squares of a chessboard, and the dark cells of any markers."""
+def _dark_squares(board: Board) -> list[tuple[float, float, float]]:
+    """The middle and half the side of each dark square of a chessboard, and each dark cell of a marker."""
     rows, columns = board.shape
     middles = (np.indices((columns + 1, rows + 1)).reshape(2, -1).T - 0.5) * board.pitch_mm
     # A square's own colour shows beside its marker.
     dark = board.is_dark(*(middles + (board.pitch_mm + board.motif_mm) / 4).T)
-    half = board.pitch_mm / 2
-    outlines = [_rectangle(x - half, y - half, x + half, y + half) for x, y in middles[dark]]
+    squares = [(x, y, board.pitch_mm / 2) for x, y in middles[dark]]
     if board.kind == "charuco":
         side = markers.dark_cells(board.dictionary or markers.DEFAULT).shape[1]
         half = board.motif_mm / side / 2
         offsets = (2 * np.indices((side, side)).reshape(2, -1).T + 1 - side) * half
         cells = (middles[~dark, None] + offsets).reshape(-1, 2)
-        outlines += [
-            _rectangle(x - half, y - half, x + half, y + half) for x, y in cells[board.is_dark(*cells.T)]
-        ]
-    return outlines
-
-
-def _rectangle(left: float, top: float, right: float, bottom: float) -> "Outline":
-    from matplotlib.path import Path as Outline
-
-    return Outline([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], closed=True)
+        squares += [(x, y, half) for x, y in cells[board.is_dark(*cells.T)]]
+    return squares
 
 
 def _draw_ruler(axes: "Axes", board: Board, left: float, bottom: float) -> None:

@@ -8,6 +8,5 @@ from calibration.solver.values import CalibrationError as CalibrationError
 from calibration.solver.values import Drift as Drift
 from calibration.solver.values import PoseFit as PoseFit
 from calibration.solver.values import Rejected as Rejected
-from calibration.solver.values import Residuals as Residuals
 from calibration.solver.values import Sample as Sample
 from calibration.solver.values import View as View

@@ -15,23 +15,17 @@ _COVERAGE_GRID = 96
 
 def triangulated(model: Model, view: View) -> Floats:
     """The view's sample, or else the features that both cameras saw, in the camera's frame."""
-    device: Device
     if view.found is not None:
-        device, pixels, others = "projector", view.found.pixels, view.found.projector_xy
+        pixels, others = view.found.pixels, view.found.projector_xy
     else:
         assert view.second_detection is not None
         _, first, second = np.intersect1d(view.detection.ids, view.second_detection.ids, return_indices=True)
-        device, pixels, others = (
-            "second_camera",
-            view.detection.pixels[first],
-            view.second_detection.pixels[second],
-        )
+        pixels, others = view.detection.pixels[first], view.second_detection.pixels[second]
+    device: Device = "second_camera" if view.found is None else "projector"
     rays, placement = model.lenses["camera"].unproject(pixels), model.placements[device]
     other_rays = model.lenses[device].unproject(others)
-    slope, offset = (
-        np.cross(rays @ placement.rotation.T, other_rays),
-        np.cross(placement.translation, other_rays),
-    )
+    slope = np.cross(rays @ placement.rotation.T, other_rays)
+    offset = np.cross(placement.translation, other_rays)
     return np.asarray(rays * (-np.sum(slope * offset, axis=1) / np.sum(slope**2, axis=1))[:, None])
 
 

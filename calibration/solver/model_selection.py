@@ -13,13 +13,10 @@ _SINGLE_TERMS = ("k1", "k2", "k3", "aspect")
 _NEEDED_BY = {"k1": "k2", "k2": "k3"}
 
 
-def essential_names(model: Model) -> list[str]:
-    return [name for name in model.values if name.partition(".")[2] in (*PINHOLE, *PLACEMENT)]
-
-
 def starting_names(model: Model) -> list[str]:
     """Enough terms that the residuals of a sound pose are small, and few enough to be stable."""
-    return essential_names(model) + [name for name in model.values if name.endswith(".k1") or name in BOW]
+    essential = [name for name in model.values if name.partition(".")[2] in (*PINHOLE, *PLACEMENT)]
+    return essential + [name for name in model.values if name.endswith(".k1") or name in BOW]
 
 
 def choose_terms(fit: Fit) -> tuple[Fit, list[str]]:

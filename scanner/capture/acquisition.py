@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def take_recording(
     """The frames and their settings. With `check`, the pictures themselves are judged too."""
     for time in times:  # a bad time is refused before the first is shown
         photographer.prepare(time, sequence.bit_depth)
-    take = _Take(photographer, sequence, len(times), writer)
+    take = _Take(photographer, sequence, len(times) * sequence.frame_count, writer)
     notes = [take.sound_pass(number, time, retakes, check) for number, time in enumerate(times)]
     settings = {
         "exposure_us": _one_or_each(list(times)),
@@ -57,37 +58,32 @@ def _one_or_each(values: list[Any]) -> Any:
     return values if len(values) > 1 else values[0]
 
 
+@dataclass
 class _Take:
-    def __init__(
-        self,
-        photographer: Photographer,
-        sequence: PatternSequence,
-        passes: int,
-        writer: RecordingWriter | None,
-    ) -> None:
-        self._photographer, self._sequence, self._writer = photographer, sequence, writer
-        self._total = passes * sequence.frame_count
-        self._arrived = 0
-        self.stacks: list[Picture] = []
-        self.retaken: list[str] = []
+    photographer: Photographer
+    sequence: PatternSequence
+    frame_count: int
+    writer: RecordingWriter | None
+    stacks: list[Picture] = field(default_factory=list)
+    retaken: list[str] = field(default_factory=list)
 
     def sound_pass(self, number: int, exposure_us: int, retakes: int, check: bool) -> dict[str, Any]:
         tries = 1
         while True:
             try:
-                return self._pass(number * self._sequence.frame_count, exposure_us, check)
+                return self._pass(number * self.sequence.frame_count, exposure_us, check)
             except (SpoiledCapture, CameraTimeout) as fault:
-                if isinstance(fault, CameraTimeout) and not self._arrived:
+                if isinstance(fault, CameraTimeout) and not self.stacks:
                     raise  # a camera that has given nothing is not wired or set up
                 if tries > retakes:
                     raise type(fault)(f"{fault} Tried {tries} times." if retakes else str(fault)) from fault
                 _log.warning("Taking the frames again. %s", fault)
                 self.retaken.append(str(fault))
-                self._photographer.forget()
+                self.photographer.forget()
                 tries += 1
 
     def _pass(self, first: int, exposure_us: int, check: bool) -> dict[str, Any]:
-        photographer, sequence = self._photographer, self._sequence
+        photographer, sequence = self.photographer, self.sequence
         done = photographer.photograph(sequence, exposure_us, lambda at, new: self._keep(first + at, new))
         if check:
             for camera, stack, again in zip(photographer.cameras, self.stacks, done.again, strict=True):
@@ -98,8 +94,8 @@ class _Take:
 
     def _keep(self, index: int, pictures: list[Picture]) -> None:
         pictures = [grey(picture) for picture in pictures]
-        self.stacks = self.stacks or [np.empty((self._total, *each.shape), each.dtype) for each in pictures]
-        self._arrived += 1
+        if not self.stacks:
+            self.stacks = [np.empty((self.frame_count, *each.shape), each.dtype) for each in pictures]
         for camera, (stack, picture) in enumerate(zip(self.stacks, pictures, strict=True)):
             if (picture.shape, picture.dtype) != (stack.shape[1:], stack.dtype):
                 raise DeviceError(
@@ -107,6 +103,6 @@ class _Take:
                     "Leave the camera's settings alone during a capture."
                 )
             stack[index] = picture
-            if self._writer is not None:
+            if self.writer is not None:
                 with suppress(OutputError):  # finish the capture in memory: `finish` tries again, and reports
-                    self._writer.add(index, stack[index], camera=camera)
+                    self.writer.add(index, stack[index], camera=camera)

@@ -40,7 +40,7 @@ def _faults(frames: NDArray[Any], sequence: PatternSequence, again: NDArray[Any]
                 f"pixels when it was shown again: the object moved, the light changed or a frame was stale. "
                 f"{_STEADY}"
             )
-        if _noisy(first, last):
+        if np.mean(first != last) > 0.1:  # the sensor has noise
             yield from _copies(stack)
     for start, block in placed_blocks(sequence):
         own = stack[start : start + block.frame_count].reshape(block.frame_count, -1)
@@ -53,10 +53,6 @@ def _faults(frames: NDArray[Any], sequence: PatternSequence, again: NDArray[Any]
 
 def _unclipped(picture: Sample) -> NDArray[np.bool_]:
     return np.asarray((picture > picture.min()) & (picture < picture.max()))
-
-
-def _noisy(first: Sample, again: Sample) -> bool:
-    return bool(np.mean(first != again) > 0.1)
 
 
 def _copies(stack: Sample) -> Iterator[str]:

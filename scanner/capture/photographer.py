@@ -146,10 +146,8 @@ class Photographer:
     def _load(self, sequence: PatternSequence, exposure_us: int, period_us: int | None) -> int:
         wanted = (sequence, exposure_us, period_us, self._light())
         if self._loaded is None or self._loaded[0] != wanted:
-            self._loaded = (
-                wanted,
-                self._send(self._draw(sequence), sequence.bit_depth, exposure_us, period_us),
-            )
+            length = self._send(self._draw(sequence), sequence.bit_depth, exposure_us, period_us)
+            self._loaded = wanted, length
         return self._loaded[1]
 
     def _send(self, images: NDArray[np.uint8], depth: int, exposure_us: int, period_us: int | None) -> int:
@@ -158,11 +156,9 @@ class Photographer:
 
     def _latency(self, exposure_us: int, period_us: int | None) -> list[software_sync.Latency]:
         if (key := (exposure_us, self._light())) not in self._latencies:
-            mirrors = self.projector.mirrors
-            images = [
-                np.full((mirrors.rows, mirrors.columns), on, np.uint8) for on in software_sync.PROBE_LEVELS
-            ]
-            self._send(np.stack(images), 1, exposure_us, period_us)
+            shape = self.projector.mirrors.rows, self.projector.mirrors.columns
+            images = np.stack([np.full(shape, on, np.uint8) for on in software_sync.PROBE_LEVELS])
+            self._send(images, 1, exposure_us, period_us)
             found = []
             for index in range(len(self.cameras)):
                 with self._armed(exposure_us, period_us, frames=1) as feeds:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.solver.initial_estimate import turn_deg
 from calibration.transform import Transform
 from scanner.merging import registration
 from scanner.merging.errors import MergeError
@@ -57,8 +58,7 @@ def place(
         if expected is not None:
             start = expected[target].inverse() @ expected[source]
             fit = refined(target, source, start, 2 * voxel_mm)
-            cosine = (np.trace(start.rotation.T @ fit.target_from_source.rotation) - 1) / 2
-            strayed = cosine < np.cos(np.radians(_MOST_CORRECTION_DEG))
+            strayed = turn_deg(start, fit.target_from_source) > _MOST_CORRECTION_DEG
             yield as_placed(target, source, expected) if strayed else fit
             return
         for voxel in (voxel_mm * scale for scale in _SEARCHES):
@@ -98,11 +98,8 @@ def _join(
         for fit in attempts(target, source):
             if fit.holds if needs_grip else fit.agrees:
                 fits[target, source] = fit
-                move, joining = (
-                    poses[target] @ fit.target_from_source @ poses[source].inverse(),
-                    groups[source],
-                )
-                for view in [view for view in range(count) if groups[view] == joining]:
+                move = poses[target] @ fit.target_from_source @ poses[source].inverse()
+                for view in [view for view in range(count) if groups[view] == groups[source]]:
                     groups[view], poses[view] = groups[target], move @ poses[view]
                 break
             failed.append((target, source, fit))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calibration.boards.board import Floats
-from scanner.clouds._open3d import import_open3d
+from scanner.clouds._open3d import to_point_cloud
 
 _MOST_POINTS = 100_000
 _PROBES = 4000
@@ -58,7 +58,4 @@ class Surface:
 
     @cached_property
     def open3d(self) -> Any:
-        open3d = import_open3d()
-        cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(self.points))
-        cloud.normals = open3d.utility.Vector3dVector(self.normals)
-        return cloud
+        return to_point_cloud(self.points, None, self.normals)

@@ -95,7 +95,7 @@ def _pack(points: Array, colours: Array, faces: Array, normals: Array) -> dict[s
     planes = []
     for table, size in ((levels, 3), (colours, 1), (faces, 3), (np.rint(63 * normals), 1)):
         # Differences between rows, one byte plane after another, compress to about a third.
-        moves = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
+        moves: Array = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
         planes += [(moves >> 8 * byte).astype(np.uint8).tobytes() for byte in range(size)]
     return {
         "bytes": base64.b64encode(zlib.compress(b"".join(planes))).decode(),

@@ -10,7 +10,7 @@ from calibration.boards import Board, parse_board
 from calibration.rig import Rig
 from calibration.transform import Transform
 from scanner.simulation.errors import SimulationError, check_positive, check_range
-from scanner.simulation.shapes import Floats, Scene
+from scanner.simulation.shapes import Floats, Scene, local_points
 
 _TILT_DEG = 30.0
 
@@ -24,7 +24,8 @@ class _Sheet:
     bow_mm: float
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
-        start, along = self._local(origin), directions @ self.camera_from_board.rotation
+        pose = self.camera_from_board
+        start, along = local_points(pose, origin), directions @ pose.rotation
         middle, bend = self._parabola()
         a = bend * along[:, 0] ** 2
         b = 2 * bend * (start[0] - middle) * along[:, 0] - along[:, 2]
@@ -37,16 +38,16 @@ class _Sheet:
 
     def normals(self, points: Floats) -> Floats:
         middle, bend = self._parabola()
-        slope = 2 * bend * (self._local(points)[:, :1] - middle)
+        slope = 2 * bend * (local_points(self.camera_from_board, points)[:, :1] - middle)
         across, _, inward = self.camera_from_board.rotation.T
         return np.asarray((slope * across - inward) / np.hypot(slope, 1))
 
     def albedos(self, points: Floats) -> Floats:
-        x, y, _ = self._local(points).T
+        x, y, _ = local_points(self.camera_from_board, points).T
         return self.board.reflectance(x, y)
 
     def distance(self, points: ArrayLike) -> Floats:
-        local = self._local(points)
+        local = local_points(self.camera_from_board, points)
         middle, bend = self._parabola()
         x = local[..., 0] - middle
         height = (bend * x**2 - self.bow_mm - local[..., 2]) / np.hypot(2 * bend * x, 1)
@@ -58,10 +59,6 @@ class _Sheet:
         """z = bend · (x - middle)² - bow, which is 0 at the outermost features."""
         middle = float(self.board.points[:, 0].max()) / 2
         return middle, self.bow_mm / middle**2
-
-    def _local(self, points: ArrayLike) -> Floats:
-        pose = self.camera_from_board
-        return (np.asarray(points, dtype=np.float64) - pose.translation) @ pose.rotation
 
 
 def board_scene(board: Board | str, camera_from_board: Transform, *, bow_mm: float = 0.0) -> Scene:

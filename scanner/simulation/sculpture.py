@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from calibration.transform import Transform
 from scanner.simulation import _ammonite
 from scanner.simulation.errors import SimulationError, check_range
-from scanner.simulation.shapes import Floats, dot
+from scanner.simulation.shapes import Floats, dot, local_points
 
 _ON_SURFACE = 1e-6  # mm
 _SEARCH_REACH = 3.0  # mm
@@ -32,7 +32,8 @@ class Sculpture:
         check_range("albedo", self.albedo, 0, 1)
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
-        start, along = self._local(origin), directions @ self.camera_from_sculpture.rotation
+        pose = self.camera_from_sculpture
+        start, along = local_points(pose, origin), directions @ pose.rotation
         enter, leave = np.zeros(len(along)), np.full(len(along), np.inf)
         with np.errstate(divide="ignore", invalid="ignore"):
             for axis, half in enumerate(_ammonite.HALF_EXTENT):
@@ -46,14 +47,15 @@ class Sculpture:
         return hits
 
     def normals(self, points: Floats) -> Floats:
-        return _probe(self._local(points))[1] @ self.camera_from_sculpture.rotation.T
+        pose = self.camera_from_sculpture
+        return _probe(local_points(pose, points))[1] @ pose.rotation.T
 
     def albedos(self, points: Floats) -> Floats:
         return np.full(len(points), float(self.albedo))
 
     def distance(self, points: ArrayLike) -> Floats:
         """Signed distance to the nearest surface point. Beyond a rib's radius it is only an estimate."""
-        local = self._local(points)
+        local = local_points(self.camera_from_sculpture, points)
         flat = local.reshape(-1, 3)
         distances = np.full(len(flat), np.nan)
         finite = np.flatnonzero(np.isfinite(flat).all(axis=1))
@@ -62,10 +64,6 @@ class Sculpture:
         found = _distance_to_foot(flat[near])
         distances[near] = np.where(np.isfinite(found), np.copysign(found, distances[near]), distances[near])
         return distances.reshape(local.shape[:-1])
-
-    def _local(self, points: ArrayLike) -> Floats:
-        pose = self.camera_from_sculpture
-        return (np.asarray(points, dtype=np.float64) - pose.translation) @ pose.rotation
 
 
 def _probe(points: Floats) -> tuple[Floats, Floats]:

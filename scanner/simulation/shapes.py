@@ -61,7 +61,8 @@ class Plane:
         return cls(Transform(np.eye(3), (0, 0, depth)), albedo=albedo)
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
-        start, along = self._local(origin), directions @ self.camera_from_plane.rotation
+        pose = self.camera_from_plane
+        start, along = local_points(pose, origin), directions @ pose.rotation
         with np.errstate(divide="ignore", invalid="ignore"):
             t = -start[2] / along[:, 2]
             hit = t > 0
@@ -75,23 +76,19 @@ class Plane:
     def albedos(self, points: Floats) -> Floats:
         if not callable(self.albedo):
             return np.full(len(points), float(self.albedo))
-        x, y, _ = self._local(points).T
+        x, y, _ = local_points(self.camera_from_plane, points).T
         values = np.asarray(self.albedo(x, y), dtype=np.float64)
         if values.shape not in ((), x.shape) or not ((values >= 0) & (values <= 1)).all():
             raise SimulationError("A plane's albedo function must give one value from 0 to 1 for each point.")
         return np.broadcast_to(values, x.shape)
 
     def distance(self, points: ArrayLike) -> Floats:
-        local = self._local(points)
+        local = local_points(self.camera_from_plane, points)
         height = -local[..., 2]
         if self.size is None:
             return height
         beyond = np.maximum(np.abs(local[..., :2]) - np.divide(self.size, 2), 0)
         return np.asarray(np.copysign(np.sqrt(height**2 + (beyond**2).sum(axis=-1)), height))
-
-    def _local(self, points: ArrayLike) -> Floats:
-        pose = self.camera_from_plane
-        return (np.asarray(points, dtype=np.float64) - pose.translation) @ pose.rotation
 
 
 @dataclass(frozen=True)
@@ -149,6 +146,11 @@ class Scene:
         """Signed distance from points (..., 3) to the nearest shape. NaN stays NaN."""
         distances = np.array([shape.distance(points) for shape in self.shapes])
         return np.asarray(np.take_along_axis(distances, np.abs(distances).argmin(axis=0)[None], axis=0)[0])
+
+
+def local_points(camera_from_shape: Transform, points: ArrayLike) -> Floats:
+    """Points (..., 3) of the camera's frame in a shape's own."""
+    return (np.asarray(points, np.float64) - camera_from_shape.translation) @ camera_from_shape.rotation
 
 
 def dot(a: Floats, b: Floats) -> Floats:

@@ -46,7 +46,8 @@ def measure_sphere(points: Floats, rng: np.random.Generator, radius_mm: float | 
 def measure_ball_bar(
     points: Floats, rng: np.random.Generator, radius_mm: float | None, length_mm: float | None
 ) -> Verification:
-    pair = sorted(_choose_pair(_balls_of_radius(points, rng, radius_mm), length_mm), key=_along_x)
+    balls = _balls_of_radius(points, rng, radius_mm)
+    pair = sorted(_choose_pair(balls, length_mm), key=lambda ball: ball.centre[0])
     selections = [select(ball, BALL_REACH * ball.radius, points) for ball in pair]
     fits = tuple(_fit(ball, chosen) for ball, chosen in zip(pair, selections, strict=True))
     spacing = free_spacing = math.dist(fits[0].centre, fits[1].centre)
@@ -151,10 +152,6 @@ def _fit(start: Surface, selection: Selection) -> SurfaceFit:
 
 def _matches(measured: float, given: float) -> bool:
     return abs(measured - given) <= _SIZE_MATCH * given
-
-
-def _along_x(ball: Ball) -> float:
-    return float(ball.centre[0])
 
 
 def _point(vector: Floats) -> Point:
