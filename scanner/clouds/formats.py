@@ -3,11 +3,16 @@
 import json
 import struct
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.lens import Lens
+from scanner.files.depth_image import OPENING
+
+GENERATOR = "structured-light-scanner"
 _TEXT_ROWS = 2**15
 
 
@@ -134,7 +139,7 @@ def _write_glb(file: IO[bytes], shape: Geometry) -> None:
         targets.append(34963)
     *offsets, size = np.cumsum([0, *map(len, blocks)]).tolist()
     scene = {
-        "asset": {"version": "2.0", "generator": "structured-light-scanner"},
+        "asset": {"version": "2.0", "generator": GENERATOR},
         "scene": 0,
         "scenes": [{"nodes": [0]}],
         "nodes": [{"mesh": 0}],
@@ -154,15 +159,18 @@ def _write_glb(file: IO[bytes], shape: Geometry) -> None:
     file.writelines(blocks)
 
 
-def write_depth(file: IO[bytes], depth: NDArray[Any], sigma: NDArray[Any]) -> None:
-    """A TIFF of two float32 pages: z and its sigma, in mm, NaN where unmeasured."""
+def write_depth(
+    file: IO[bytes], depth: NDArray[Any], sigma: NDArray[Any], camera: Lens | None = None
+) -> None:
+    """A TIFF of two float32 pages: z and its sigma, in mm, NaN where unmeasured. The lens is kept as JSON."""
     import io
 
     from PIL import Image
 
     first, second = (Image.fromarray(np.ascontiguousarray(page, np.float32)) for page in (depth, sigma))
     pages = io.BytesIO()  # Pillow reads back what it wrote, to link the pages
-    description = "page 1: depth z in mm; page 2: its sigma in mm; NaN where unmeasured"
+    description = f"{OPENING}; page 2: its sigma in mm; NaN where unmeasured"
+    description += f"; camera: {json.dumps(asdict(camera))}" if camera else ""
     first.save(pages, "TIFF", save_all=True, append_images=[second], description=description)
     file.write(pages.getbuffer())
 

@@ -1,97 +1,134 @@
-"""Read the points of a PLY file that any tool wrote."""
+"""Read a cloud or a mesh that any tool wrote, as valid points in mm."""
 
-import codecs
-import io
-import re
-from contextlib import redirect_stdout
+import warnings
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.files.conventions import MM_PER_UNIT
+from calibration.lens import Lens
+from patterns.errors import ScannerWarning, suggest
 from patterns.shared.files import PathLike, reason
-from scanner.clouds._open3d import import_open3d, muted_stderr
 from scanner.clouds.errors import CloudFileError
+from scanner.clouds.formats import Geometry
+from scanner.clouds.neighbours import search_tree
+from scanner.clouds.readers import depth, glb, obj, pcd, ply, stl, xyz
+
+_READERS = {
+    ".ply": ply.read_ply,
+    ".pcd": pcd.read_pcd,
+    ".xyz": xyz.read_xyz,
+    ".obj": obj.read_obj,
+    ".stl": stl.read_stl,
+    ".glb": glb.read_glb,
+}
+SUFFIXES = (*_READERS, ".tif", ".tiff")
+_SMALLEST_MM, _LARGEST_MM = 3, 5000  # of what is usually scanned
+
+
+def read_geometry(path: PathLike, *, unit: str | None = None, camera: Lens | None = None) -> Geometry:
+    """The points in mm, with whatever else the file holds. ``faces`` is None for a cloud.
+
+    ``unit`` is for files that state none: mm by default, or metres for GLB. ``camera`` is for depth images.
+    """
+    path, suffix = Path(path), Path(path).suffix.lower()
+    if unit is not None and unit not in MM_PER_UNIT:
+        raise CloudFileError(f"{unit!r} is not a unit. {suggest(unit, MM_PER_UNIT)}")
+    if suffix not in SUFFIXES:
+        raise CloudFileError(f"{path} cannot be read: a cloud's name must end in {', '.join(SUFFIXES)}.")
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise CloudFileError(f"{path} cannot be read: {reason(error)}. Check the path.") from error
+    try:
+        with np.errstate(all="ignore"):
+            shape, stated = _READERS[suffix](data) if suffix in _READERS else depth.read_depth(data, camera)
+            used = stated or unit or ("m" if suffix == ".glb" else "mm")
+            shape = _valid(shape, MM_PER_UNIT[used])
+    except CloudFileError as error:
+        raise CloudFileError(f"{path} {error}") from None
+    except MemoryError:
+        raise CloudFileError(f"{path} does not fit in the memory. Export fewer points.") from None
+    except Exception as error:  # bytes in the wrong place can fail a parser in any way
+        raise CloudFileError(
+            f"{path} is damaged, cut short or not {suffix[1:].upper()}. Copy or export it again."
+        ) from error
+    if unit not in (None, used):
+        message = f"{path} states that it is in {used}, so --unit {unit} was not applied to it."
+        warnings.warn(message, ScannerWarning, stacklevel=2)
+    elif not stated and not unit:
+        _check_size(path, shape.points, used)
+    return shape
 
 
 def read_points(path: PathLike) -> NDArray[np.float64]:
-    """The vertices (count, 3) of a binary or ASCII PLY cloud or mesh, without those that are not finite."""
-    return np.asarray(read_vertices(path)["points"])
+    return read_geometry(path).points.astype(np.float64)
 
 
 def read_vertices(path: PathLike) -> dict[str, Any]:
-    """As `read_points`, by name: points and, if the file has them, colors and normals."""
-    path = Path(path)
-    try:
-        original = path.read_bytes()
-        data = _plain(original)
-        names = _vertex_properties(path, data)
-        if data == original and str(path).isascii():
-            cloud = _parse(path)
-        else:
-            with TemporaryDirectory() as folder:
-                copy = Path(folder, "cloud.ply")
-                copy.write_bytes(data)
-                cloud = _parse(copy)
-    except OSError as error:
-        raise CloudFileError(f"{path} cannot be read: {reason(error)}. Check the path.") from error
-    if cloud is None:
-        raise _damaged(path)
-    finite = np.isfinite(np.asarray(cloud.points)).all(axis=1)
-    found = {"points": np.asarray(cloud.points)[finite]}
-    # Given one property of three, Open3D leaves the others uninitialised.
-    if {b"red", b"green", b"blue"} <= names:
-        colors = np.nan_to_num(np.asarray(cloud.colors)[finite]) * 255  # Open3D divides any type by 255
-        top = colors.max(initial=0)
-        white = 65535 if top > 255.5 else 1 if top <= 1 and (colors % 1).any() else 255
-        found["colors"] = np.rint(colors * 255 / white).clip(0, 255)
-    if {b"nx", b"ny", b"nz"} <= names:
-        normals = np.nan_to_num(np.asarray(cloud.normals)[finite], posinf=0, neginf=0)
-        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        if np.count_nonzero(lengths) > len(lengths) / 2:  # some tools write zeros for "none"
-            found["normals"] = normals / lengths.clip(1e-30)
-    return found
+    return {name: values for name, values in read_geometry(path)._asdict().items() if name != "faces"}
 
 
-def _plain(data: bytes) -> bytes:
-    """Text as Open3D's parser needs it: no byte-order mark, one kind of line end and no infinities."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if re.match(rb"\s*ply\s+format\s+ascii", data):
-        data = b"ply\n" + data.lstrip()[3:].lstrip().replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        header, end, body = data.partition(b"end_header")
-        return header + end + body.lower().replace(b"infinity", b"nan").replace(b"inf", b"nan")
-    return data
+def _valid(shape: Geometry, scale: float) -> Geometry:
+    """Scaled, and without what tools write for "no point": NaN, infinity, or an origin that no face uses."""
+    points, faces, *extras = shape
+    if points is None or not len(points):
+        raise CloudFileError("holds no vertices with x, y and z. Export the cloud again.")
+    points = np.multiply(points, scale, dtype=np.result_type(points, np.float32))
+    x, y, z = points.T
+    finite = abs(x) + abs(y) + abs(z) < np.finfo(np.float32).max
+    keep = finite & ((x != 0) | (y != 0) | (z != 0))
+    if faces is not None and len(faces):
+        if faces.min() < 0 or (faces.dtype.kind == "f" and (faces % 1).any()):
+            raise ValueError("a corner that is no vertex")
+        faces = faces.astype(np.intp)
+        faces = faces[finite[faces].all(axis=1)]
+        keep[faces] = True
+        faces = (np.cumsum(keep, dtype=np.int32) - 1)[faces]
+    if not keep.any():
+        raise CloudFileError("holds no points but NaN, infinity or (0, 0, 0). Export the cloud again.")
+    if any(values is not None and len(values) != len(keep) for values in extras):
+        raise ValueError("attributes of other points")
+    points = points.compress(keep, axis=0)
+    colors, normals, sigma = (None if values is None else values.compress(keep, axis=0) for values in extras)
+    return Geometry(
+        points,
+        faces if faces is not None and len(faces) else None,
+        None if colors is None else _eight_bit(colors),
+        None if normals is None else _unit_length(normals.astype(np.float32), points),
+        None if sigma is None or not np.isfinite(sigma).all() else (sigma * scale).astype(np.float32),
+    )
 
 
-def _vertex_properties(path: Path, data: bytes) -> set[bytes]:
-    if not data.startswith(b"ply"):
-        raise CloudFileError(f"{path} is not a PLY file. Export the cloud as PLY, binary or ASCII.")
-    header = data[: data.find(b"end_header")]
-    vertices = re.search(rb"(?ms)^\s*element\s+vertex\s+0*([1-9]\d{0,19})(.*?)(^\s*element|\Z)", header)
-    names = re.findall(rb"property\s+\w+\s+(\w+)", vertices[2]) if vertices else []
-    if not vertices or not {b"x", b"y", b"z"} <= set(names):
-        raise CloudFileError(f"{path} holds no vertices with x, y and z. Export the cloud again.")
-    if int(vertices[1]) * len(names) > len(data):
-        raise _damaged(path)
-    return set(names)
+def _eight_bit(colors: NDArray[Any]) -> NDArray[np.uint8]:
+    if colors.dtype == np.uint8:
+        return colors
+    colors = np.nan_to_num(colors, posinf=0)
+    white = 65535 if colors.max() > 256 else 1 if colors.dtype.kind == "f" and colors.max() < 1.5 else 255
+    return np.asarray(np.rint(colors * (255 / white)).clip(0, 255), np.uint8)
 
 
-def _parse(path: Path) -> Any:
-    open3d = import_open3d()
-    # Open3D tells of a failure only by printing, and then returns whatever was in its memory.
-    level = open3d.utility.VerbosityLevel.Warning
-    with (
-        muted_stderr(),
-        redirect_stdout(io.StringIO()) as printed,
-        open3d.utility.VerbosityContextManager(level),
-    ):
-        cloud = open3d.io.read_point_cloud(str(path), format="ply")
-    return None if "failed" in printed.getvalue() or cloud.is_empty() else cloud
+def _unit_length(normals: NDArray[Any], points: NDArray[Any]) -> NDArray[Any] | None:
+    """Tools write zeros or NaN for "no normal". A few such points take their nearest neighbour's."""
+    normals /= np.sqrt(np.einsum("ij,ij->i", normals, normals))[:, None]
+    known = abs(np.einsum("ij,ij->i", normals, normals) - 1) < 0.01
+    if known.mean() < 0.95:
+        return None
+    if not known.all():
+        normals[~known] = normals[known][search_tree(points[known]).query(points[~known])[1]]
+    return normals
 
 
-def _damaged(path: Path) -> CloudFileError:
-    return CloudFileError(f"{path} is damaged or cut short. Copy or export it again.")
+def _check_size(path: Path, points: NDArray[Any], unit: str) -> None:
+    low, high = np.percentile(points[:: len(points) // 10_000 + 1], [5, 95], axis=0)  # without the strays
+    size = (high - low).max()
+    # A small patch far from the origin is a crop in mm: in metres, no scanner would reach it.
+    if (small := 0 < size < _SMALLEST_MM and abs(high).max() < 20) or size > _LARGEST_MM:
+        other = "m" if small else "mm" if unit == "m" else "um"
+        advice = "Check its scale" if other == unit else f"If it is in {other}, give --unit {other}"
+        seen = f"Read in {unit}, most of {path} spans {size:.5g} mm"
+        warnings.warn(
+            f"{seen}. {advice}; if that size is right, --unit {unit}.", ScannerWarning, stacklevel=3
+        )
