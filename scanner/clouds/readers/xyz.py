@@ -1,6 +1,7 @@
 """XYZ: a table of text with a point in each row, and no standard."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -12,8 +13,11 @@ _ADD_HEADING = "Name the columns in a first line, such as: x y z red green blue.
 
 
 def read_xyz(data: bytes) -> Found:
-    text = as_text(data).replace('","', ";").replace('"', "").replace("\u2212", "-").replace("\xa0", " ")
-    start = re.search(rf"(?m)^[ \t,;]*{_NUMBER}[ \t,;]+\S", text)
+    text = unicodedata.normalize("NFKC", as_text(data)).replace("\u2212", "-").replace("μ", "u")
+    # A spreadsheet's error, such as #N/A, may not pass for a comment.
+    text = re.sub(r"#(n/a|[a-z/0]+[!?])", r"\1", text.replace('","', ";").replace('"', ""))
+    # Nor may a first row with one bad cell pass for a title.
+    start = re.search(rf"(?m)^[ \t,;]*({_NUMBER}[ \t,;]+\S|[^#/\s,;]\S*?([ \t,;]+{_NUMBER}){{2}}\b)", text)
     if not start:
         raise CloudFileError("holds no rows of numbers. Export the cloud again, with x, y and z in each row.")
     above, body = text[: start.start()], re.sub(r"(?:#|//).*", "", text[start.start() :])
@@ -34,7 +38,7 @@ def read_xyz(data: bytes) -> Found:
             r"[^\s,;#/%]+", re.sub(r"\(.*?\)|\[.*?\]|(?<=\b[xyz])[_/ ](mm|cm|um|m|in)\b", "", line)
         )
         if {"x", "y", "z"} <= set(names) and len(names) == table.shape[1]:
-            unit = re.search(r"\bx\s*[(\[_/ ](mm|cm|um|m|in)\b", line.replace("µ", "u"))
+            unit = re.search(r"\bx\s*[(\[_/ ](mm|cm|um|m|in)\b", line)
             return from_columns(dict(zip(names, table.T, strict=True))), unit[1] if unit else None
     if table.shape[1] > 3 and separator == "," and "." not in body:
         raise CloudFileError(

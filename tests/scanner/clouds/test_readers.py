@@ -228,6 +228,8 @@ def test_xyz_colours_and_normals_are_told_apart(tmp_path, order):
         ("1 7 7 7\n2 8 8 8\n3 9 9 8\n", "count the rows"),
         ("1 2 3\n4 5\n", "not 3 numbers: '4 5'"),
         ("1 n/a 3\n4 5 6\n", "not 3 numbers"),
+        ("x,y,z\nn/a,2,3\n4,5,6\n", "not 3 numbers"),
+        ("x y z\n#value! 2 3\n4 5 6\n", "not 3 numbers"),
         ("3\n1 2 3\n4 5 6\n", "cut short"),
         ("0 0 0\nnan 1 1\n", "no points"),
         ("", "no rows"),
