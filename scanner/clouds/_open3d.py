@@ -3,10 +3,8 @@
 import ctypes
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from threading import Lock
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,33 +12,28 @@ from numpy.typing import NDArray
 
 from patterns.errors import ScannerError
 
-_MUTING = Lock()
+_MISSING = (
+    "This needs Open3D, which is not installed. Run: pip install open3d. If pip finds none, use Python 3.12 "
+    "on Linux with glibc 2.31 (x86-64) or 2.35 (ARM) or later, on macOS, or on Windows (its x86-64 build)."
+)
 
 
 def import_open3d() -> Any:
-    if sys.platform == "linux" and "open3d" not in sys.modules:
-        _load_libusb()
     try:
-        import open3d
+        if sys.platform == "linux" and "open3d" not in sys.modules:
+            _load_libusb()
+        with warnings.catch_warnings(action="ignore", category=ImportWarning):  # 0.19 remarks on CUDA
+            import open3d
     except (ImportError, OSError) as error:
-        raise ScannerError(
-            f"Open3D cannot be loaded: {error}. "
-            "On Debian or Ubuntu, run: apt-get install libgl1 libegl1 libgomp1"
-        ) from error
+        if isinstance(error, ModuleNotFoundError) and error.name == "open3d":
+            raise ScannerError(_MISSING) from error
+        remedy = "Install it again: pip install --force-reinstall open3d"
+        if "cannot open shared object" in str(error):
+            remedy = "On Debian or Ubuntu, run: apt-get install libgl1 libegl1 libgomp1 libusb-1.0-0"
+        raise ScannerError(f"Open3D cannot be loaded: {error}. {remedy}") from error
+    if not hasattr(open3d.utility, "set_max_threads"):
+        _add_thread_limit(open3d)
     return open3d
-
-
-@contextmanager
-def muted_stderr() -> Iterator[None]:
-    """Discard what C code writes to standard error, which Python's own redirection does not reach."""
-    with _MUTING, Path(os.devnull).open("wb") as nowhere:
-        kept = os.dup(2)
-        try:
-            os.dup2(nowhere.fileno(), 2)
-            yield
-        finally:
-            os.dup2(kept, 2)
-            os.close(kept)
 
 
 def to_point_cloud(points: NDArray[Any], colors: NDArray[Any] | None, normals: NDArray[Any] | None) -> Any:
@@ -54,10 +47,19 @@ def to_point_cloud(points: NDArray[Any], colors: NDArray[Any] | None, normals: N
     return cloud
 
 
+def _add_thread_limit(open3d: Any) -> None:
+    """Before 0.20, the limit that makes merging repeatable is that of the OpenMP that Open3D links."""
+    os.environ.setdefault("OMP_DYNAMIC", "false")  # the default, but Open3D asks OpenMP only if it is set
+    library = ctypes.CDLL(sys.modules[open3d.utility.__name__.rpartition(".")[0]].__file__)
+    open3d.utility.get_max_threads = getattr(library, "omp_get_max_threads", lambda: 1)
+    open3d.utility.set_max_threads = getattr(library, "omp_set_num_threads", lambda _: None)
+
+
 def _load_libusb() -> None:
     try:
         ctypes.CDLL("libusb-1.0.so.0")
     except OSError:
-        import libusb_package
+        with suppress(ImportError):  # then Open3D says what it lacks
+            import libusb_package
 
-        ctypes.CDLL(str(libusb_package.get_library_path()), ctypes.RTLD_GLOBAL)
+            ctypes.CDLL(str(libusb_package.get_library_path()), ctypes.RTLD_GLOBAL)

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.errors import ScannerError
 from scanner.clouds._open3d import import_open3d, to_point_cloud
 from scanner.clouds.errors import ModelError
 
 Array = NDArray[Any]
+
+_NO_OPEN3D = 69  # the exit status after which standard output holds the message
 
 
 def solve(points: Array, normals: Array, depth: int, scale: float) -> tuple[Array, Array]:
@@ -30,6 +33,8 @@ def solve(points: Array, normals: Array, depth: int, scale: float) -> tuple[Arra
             capture_output=True,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
         )
+        if ended.returncode == _NO_OPEN3D:
+            raise ScannerError(ended.stdout.decode(errors="replace"))
         if ended.returncode or not result.exists():
             said = ended.stderr.decode(errors="replace").strip().splitlines()
             raise ModelError(
@@ -52,4 +57,8 @@ def _work(job: str, result: str) -> None:
 
 
 if __name__ == "__main__":
-    _work(*sys.argv[1:])
+    try:
+        _work(*sys.argv[1:])
+    except ScannerError as error:
+        sys.stdout.buffer.write(str(error).encode(errors="replace"))
+        sys.exit(_NO_OPEN3D)
