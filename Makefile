@@ -3,6 +3,7 @@ NAME ?= speed
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+DEV := $(VENV)/.installed-dev
 PEERS := .venv-peers
 
 .PHONY: demo test lint benchmark benchmark-peers
@@ -10,23 +11,28 @@ PEERS := .venv-peers
 demo: $(READY)
 	$(BIN)/scanner demo --out out/demo
 
-test: $(READY)
+test: $(DEV)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-lint: $(READY)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: $(READY)
+benchmark: $(DEV)
 	$(BIN)/python -m benchmarks.$(NAME)
 
 benchmark-peers: $(PEERS)/.installed
 	$(PEERS)/bin/python -m benchmarks.peers
 
+# --prefer-binary takes an older wheel where the newest release would have to be compiled.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable .
+	touch $@
+
+$(DEV): $(READY)
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[dev]"
 	touch $@
 
 # --no-deps keeps out opencv-python, which would overwrite the cv2 of opencv-contrib-python.

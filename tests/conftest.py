@@ -1,6 +1,7 @@
 import importlib.util
 import ipaddress
 import os
+import signal
 import socket
 from pathlib import Path
 
@@ -15,6 +16,13 @@ from scanner.simulation import Renderer, default_rig, spheres_scene
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def interruptible():
+    """A shell's & ignores SIGINT, and so would every process that a test starts and then interrupts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)  # still deaf here, but a handler is not inherited
 
 
 def is_loopback(host):
