@@ -56,7 +56,10 @@ def texts_in(node):
     nodes = list(_running(node))
     joined = [each for each in nodes if isinstance(each, ast.JoinedStr)]
     parts = {id(part) for each in joined for part in each.values}
-    yield from ("".join(getattr(part, "value") if isinstance(part, ast.Constant) else "X" for part in each.values) for each in joined)
+    yield from (
+        "".join(part.value if isinstance(part, ast.Constant) else "X" for part in each.values)
+        for each in joined
+    )
     for each in nodes:
         if isinstance(each, ast.Constant) and isinstance(each.value, str) and id(each) not in parts:
             yield each.value

@@ -81,7 +81,7 @@ class Cloud:
                 write_cloud(file, self)
         elif suffix in DEPTH_SUFFIXES:
             with atomic_file(path) as file:
-                write_depth(file, self.xyz[..., 2], self.sigma)
+                write_depth(file, self.xyz[..., 2], self.sigma, self._camera)
         else:
             points = cloud_points(self)
             (grid_mesh(points) if suffix in SURFACE_SUFFIXES else points).save(path)

@@ -1,5 +1,6 @@
 """Read a cloud or a mesh that any tool wrote, as valid points in mm."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -36,12 +37,13 @@ def read_geometry(path: PathLike, *, unit: str | None = None, camera: Lens | Non
     path, suffix = Path(path), Path(path).suffix.lower()
     if unit is not None and unit not in MM_PER_UNIT:
         raise CloudFileError(f"{unit!r} is not a unit. {suggest(unit, MM_PER_UNIT)}")
-    if suffix not in SUFFIXES:
-        raise CloudFileError(f"{path} cannot be read: a cloud's name must end in {', '.join(SUFFIXES)}.")
     try:
         data = path.read_bytes()
     except OSError as error:
         raise CloudFileError(f"{path} cannot be read: {reason(error)}. Check the path.") from error
+    suffix = ".ply" if re.match(rb"ply\s+(format|comment)", data) else suffix  # whatever it is called
+    if suffix not in SUFFIXES:
+        raise CloudFileError(f"{path} cannot be read: a cloud's name must end in {', '.join(SUFFIXES)}.")
     try:
         with np.errstate(all="ignore"):
             shape, stated = _READERS[suffix](data) if suffix in _READERS else depth.read_depth(data, camera)
@@ -61,14 +63,6 @@ def read_geometry(path: PathLike, *, unit: str | None = None, camera: Lens | Non
     elif not stated and not unit:
         _check_size(path, shape.points, used)
     return shape
-
-
-def read_points(path: PathLike) -> NDArray[np.float64]:
-    return read_geometry(path).points.astype(np.float64)
-
-
-def read_vertices(path: PathLike) -> dict[str, Any]:
-    return {name: values for name, values in read_geometry(path)._asdict().items() if name != "faces"}
 
 
 def _valid(shape: Geometry, scale: float) -> Geometry:

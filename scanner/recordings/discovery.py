@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from patterns.errors import ScannerWarning
 from scanner.errors import RecordingError
+from scanner.files.depth_image import is_depth_image
 from scanner.recordings import arrays
 from scanner.recordings.pages import expand, split_name
 
@@ -79,7 +80,10 @@ def _either_case(match: re.Match[str]) -> str:
 
 
 def _is_frame(path: Path, suffixes: tuple[str, ...]) -> bool:
-    return path.suffix.lower() in suffixes and path.name.lower() not in _OUR_PICTURES and not path.is_dir()
+    suffix = path.suffix.lower()
+    if suffix not in suffixes or path.name.lower() in _OUR_PICTURES or path.is_dir():
+        return False
+    return not (suffix.startswith(".tif") and is_depth_image(path))
 
 
 def _holds_frames(path: Path) -> bool:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from plyfile import PlyData, PlyElement
 
-from scanner.clouds.reading import CloudFileError, read_points
+from scanner.clouds.reading import CloudFileError, read_geometry
 
 POINTS = np.random.default_rng(0).uniform(-500, 500, (200, 3))
 
@@ -21,7 +21,7 @@ def write(path, kind="f4", points=POINTS, **options):
 @pytest.mark.parametrize("options", [{"text": True}, {"byte_order": "<"}, {"byte_order": ">"}])
 def test_every_encoding_is_read(tmp_path, kind, options):
     path = write(tmp_path / "Maß stab.PLY", kind, **options)
-    assert read_points(path) == pytest.approx(POINTS.astype(kind), rel=1e-12)
+    assert read_geometry(path).points == pytest.approx(POINTS.astype(kind), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -36,14 +36,14 @@ def test_every_encoding_is_read(tmp_path, kind, options):
 def test_text_is_read_as_editors_save_it(tmp_path, save):
     path = write(tmp_path / "a.ply", text=True)
     path.write_bytes(save(path.read_bytes()))
-    assert read_points(path) == pytest.approx(POINTS)
+    assert read_geometry(path).points == pytest.approx(POINTS)
 
 
 @pytest.mark.parametrize("text", [False, True])
 @pytest.mark.parametrize("gap", [np.nan, np.inf])
 def test_the_gaps_of_an_organised_cloud_are_left_out(tmp_path, text, gap):
     path = write(tmp_path / "a.ply", points=np.vstack([[gap] * 3, POINTS]), text=text)
-    assert read_points(path) == pytest.approx(POINTS)
+    assert read_geometry(path).points == pytest.approx(POINTS)
 
 
 @pytest.mark.parametrize("text", [False, True])
@@ -61,10 +61,10 @@ def test_a_bad_file_is_named(tmp_path, capfd, text, spoil, message):
     path = write(tmp_path / "bad.ply", text=text)
     path.write_bytes(spoil(path.read_bytes()))
     with pytest.raises(CloudFileError, match=rf"bad\.ply.*{message}"):
-        read_points(path)
+        read_geometry(path)
     assert capfd.readouterr().out == ""
 
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(CloudFileError, match=r"none\.ply cannot be read"):
-        read_points(tmp_path / "none.ply")
+        read_geometry(tmp_path / "none.ply")

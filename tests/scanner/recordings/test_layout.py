@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from patterns import Black, Gray, MirrorArray, PatternSequence, Phase, Skip, White
-from scanner.errors import RecordingError
 from scanner import load
+from scanner.errors import RecordingError
 from scanner.recordings import layout_text
 from scanner.recordings.layout import read_layout
 

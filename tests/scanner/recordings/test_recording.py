@@ -10,8 +10,8 @@ from calibration import Lens, Rig, Transform
 from calibration.errors import RigError
 from calibration.files import save_rig
 from patterns import Black, PatternSequence, Phase, White
-from scanner.errors import OutputError, RecordingError
 from scanner import load
+from scanner.errors import OutputError, RecordingError
 from scanner.recordings import Recording, layout_text
 
 SEQUENCE = PatternSequence("lightcrafter", [Phase(axis="x", period=16, steps=3), White()])
