@@ -1,0 +1,79 @@
+"""``python -m tools.pictures`` draws the tutorial's pictures: one diagram, and two from the simulator."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+import scanner
+from scanner.reports.preview import crop_to_points, light_surface
+from scanner.simulation import Renderer, default_rig
+from scanner.simulation.boards import board_poses, board_scene
+
+IMAGES = Path(__file__).resolve().parents[1] / "docs/images"
+BOARD = "chessboard:9x6:15"
+
+# One unit is a millimetre. The camera is at (170, 60), the projector at (170, 220), the object at (670, 60).
+BENCH = """\
+<svg xmlns="http://www.w3.org/2000/svg" width="780" height="340" viewBox="0 -65 780 340"
+     font-family="sans-serif" font-size="15" text-anchor="middle">
+  <rect y="-65" width="780" height="340" fill="white"/>
+  <path d="M170 220 L670 -45 V165 Z" fill="#f5b700" opacity=".3"/>
+  <path d="M170 60 L670 -45 V165 Z" fill="#2980b9" opacity=".2"/>
+  <path d="M170 60 H670 L170 220" fill="none" stroke="#555" stroke-dasharray="6 5"/>
+  <rect x="108" y="20" width="24" height="240" rx="4" fill="#ccc"/>
+  <path d="M100 42 h50 v10 h20 v16 h-20 v10 h-50 Z" fill="#2980b9"/>
+  <path d="M85 195 h70 v15 h15 v20 h-15 v15 h-70 Z" fill="#c98f00" transform="rotate(-17.7 170 220)"/>
+  <circle cx="695" cy="60" r="40" fill="#e8dcc8" stroke="#555"/>
+  <path d="M184 60 h12 m-6 0 V214 m-6 0 h12" fill="none" stroke="#222"/>
+  <text x="228" y="142">160 mm</text>
+  <text x="440" y="51">500 mm</text>
+  <text x="55" y="65">Camera</text>
+  <text x="46" y="242">Projector</text>
+  <text x="55" y="145">Rigid mount</text>
+  <text x="695" y="65">Object</text>
+  <text x="690" y="260" fill="#555">Seen from above</text>
+</svg>
+"""
+
+
+def save(figure, name):
+    """With a palette, which keeps the file small."""
+    figure.savefig(drawn := io.BytesIO(), format="png", dpi=100)
+    Image.open(drawn).convert("RGB").quantize(64).save(IMAGES / name, optimize=True)
+
+
+def poses():
+    rig = default_rig((400, 300))
+    white = np.ones((684, 608), np.uint8)
+    figure = Figure(figsize=(8, 3.05), layout="constrained")
+    for panel, pose in zip(figure.subplots(2, 4).flat, board_poses(BOARD, rig, 8), strict=True):
+        panel.imshow(Renderer(board_scene(BOARD, pose), rig).photograph(white, 1, 0), cmap="gray")
+        panel.set_axis_off()
+    save(figure, "poses.png")
+
+
+def scan():
+    with scanner.simulated() as bench:
+        recording = bench.capture()
+    cloud = scanner.reconstruct(recording)
+    crop, surface = crop_to_points(cloud.measured), light_surface(cloud.xyz)
+    pictures = {
+        "Fine stripes": recording.frames[0],
+        "Coarse stripes": recording.frames[16],
+        "The measured surface": surface[..., :3] * surface[..., 3:],
+    }
+    figure = Figure(figsize=(8, 3.8), layout="constrained")
+    for panel, (title, picture) in zip(figure.subplots(1, 3), pictures.items(), strict=True):
+        panel.imshow(picture[crop], cmap="gray")
+        panel.set_title(title)
+        panel.set_axis_off()
+    save(figure, "scan.png")
+
+
+if __name__ == "__main__":
+    (IMAGES / "bench.svg").write_text(BENCH, encoding="utf-8", newline="\n")
+    poses()
+    scan()
