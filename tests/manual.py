@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/*.md")), *NOTEBOOKS]
+PAGES = [ROOT / "README.md", ROOT / "datasets/README.md", *sorted(ROOT.glob("docs/**/*.md")), *NOTEBOOKS]
 
 
 def read(page):
@@ -30,10 +30,14 @@ def _inline(page):
     return [child for token in _tokens(page) for child in token.children or ()]
 
 
+def fences(page):
+    """The line number, language and text of each fenced block."""
+    return [(token.map[0] + 1, token.info, token.content) for token in _tokens(page) if token.type == "fence"]
+
+
 def blocks(page, *languages):
-    """The line number and text of each fenced block."""
-    fences = (token for token in _tokens(page) if token.type == "fence")
-    return [(fence.map[0] + 1, fence.content) for fence in fences if fence.info in languages]
+    """The line number and text of each fenced block in one of these languages."""
+    return [(line, text) for line, language, text in fences(page) if language in languages]
 
 
 def spans(page):
