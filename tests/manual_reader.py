@@ -79,7 +79,7 @@ class Reader(ExitStack):
         file.write_text(tomli_w.dumps(setup), encoding="utf-8")
         read_setup(file)  # opens no device
         stand_in = {key: setup[key] for key in ("format", "rig") if key in setup}
-        stand_in["simulation"] = {"camera_size": self._camera_size}
+        stand_in["simulation"] = {"scene": "spheres", "camera_size": self._camera_size}
         file.write_text(tomli_w.dumps(stand_in), encoding="utf-8")
 
     def _start_emulator(self, words):

@@ -24,7 +24,7 @@ def test_everything_offered_exists_and_is_documented(package):
     reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     for name in package.__all__:
         assert getattr(package, name).__doc__
-        assert f"`{name}" in reference
+        assert f"`{name}`" in reference
 
 
 def test_only_repr_html_climbs_to_the_reports():

@@ -19,7 +19,7 @@ from scanner.cli import main
 from tests.public_api import HANDED_OUT, PACKAGE, RESULTS, promises
 
 WIDTH = 100
-SPECIAL = {"__enter__": "Use it in a `with` block.", "__matmul__": "It takes the operator `@`."}
+SPECIAL = {"__enter__": "It is a context manager.", "__matmul__": "It takes the operator `@`."}
 
 
 def commands_text():
@@ -68,7 +68,7 @@ def _entry(path, thing, members):
     for call, home in RESULTS.items():
         if call.startswith((f"{path}(", f"{path}.")):
             result = resolve_name(home)
-            yield f"### The result `{call.removeprefix(path.removesuffix(name))}`"
+            yield f"### The result of `{call.removeprefix(path.removesuffix(name))}`"
             yield _doc(result)
             yield from _members("result", result, members[call])
 
