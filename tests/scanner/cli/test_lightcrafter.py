@@ -165,5 +165,5 @@ def test_bad_input_is_named_and_sends_nothing(run, emulator, image, line, messag
 
 
 def test_the_public_names_are_documented():
-    page = (Path(__file__).parents[3] / "docs/lightcrafter.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/lightcrafter.md").read_text(encoding="utf-8")
     assert [name for name in lightcrafter.__all__ if f"`{name}" not in page] == []
