@@ -77,7 +77,7 @@ class Reader(ExitStack):
         """Check the reader's set-up file, and leave a small simulated bench with its rig in its place."""
         file, setup = Path(name), self._setups[name]
         file.write_text(tomli_w.dumps(setup), encoding="utf-8")
-        read_setup(file)  # opens no device
+        read_setup(file, with_rig=False)  # opens no device; the rig is that of the simulated projector
         stand_in = {key: setup[key] for key in ("format", "rig") if key in setup}
         stand_in["simulation"] = {"scene": "spheres", "camera_size": self._camera_size}
         file.write_text(tomli_w.dumps(stand_in), encoding="utf-8")

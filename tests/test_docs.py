@@ -233,5 +233,5 @@ def test_the_site_shows_the_promised_api_and_no_more(site):
         member = path.rpartition(".")[2]
         assert member.startswith("__") or member in entries[owner], path
     assert "NaN where unmeasured" in entries["scanner.Cloud"]  # an attribute's docstring
-    assert "depth_range=None" in entries["scanner.reconstruct"]
+    assert "keep_flying=False" in entries["scanner.reconstruct"]
     assert "intersect" not in entries["scanner.simulation.Sphere"]  # public by its name, but not promised
