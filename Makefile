@@ -6,7 +6,7 @@ READY := $(VENV)/.installed
 DEV := $(VENV)/.installed-dev
 PEERS := .venv-peers
 
-.PHONY: demo test lint benchmark benchmark-peers
+.PHONY: demo test lint docs benchmark benchmark-peers
 
 demo: $(READY)
 	$(BIN)/scanner demo --out out/demo
@@ -19,6 +19,9 @@ lint: $(DEV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: $(DEV)
+	$(BIN)/mkdocs build --strict
 
 benchmark: $(DEV)
 	$(BIN)/python -m benchmarks.$(NAME)

@@ -36,7 +36,7 @@ nav:
       - how-to/report.md
       - how-to/drive-a-lightcrafter.md
       - how-to/check-heat.md
-      - adding-a-device.md
+      - how-to/add-a-device.md
       - how-to/contribute.md
   - Explanations:
       - explanation/codecs.md

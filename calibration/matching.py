@@ -83,7 +83,7 @@ def _check_projector(lens: Lens, projector: MirrorArray) -> None:
 def _remedy(size: tuple[int, int], projector: MirrorArray) -> str:
     if projector.layout == "orthogonal" and size == (2 * projector.columns, projector.rows):
         return f"The rig suits diamond mirrors: give the projector as {_text(projector.size)}:diamond."
-    return "Use that projector's rig, or correct --projector or [projector] in scan.toml."
+    return "Use that projector's rig, or correct the size given for this one."
 
 
 def _check_projector_centre(lens: Lens, projector: MirrorArray) -> None:

@@ -65,8 +65,8 @@ def texts_in(node):
             yield each.value
 
 
-def reachable(module):
-    """Each definition that the module's own lead to, by (module, name)."""
+def reachable(module, unused=()):
+    """Each definition that the module's own lead to, by (module, name), but not through the ``unused``."""
     found, waiting = {}, [(module, name) for name in _scope(module)[0]]
     while waiting:
         if (place := waiting.pop()) in found:
@@ -77,6 +77,6 @@ def reachable(module):
             if isinstance(each, ast.Attribute) and isinstance(each.value, ast.Name):
                 owner = _home(place[0], each.value.id)
                 home = _home(owner[0], each.attr) if owner and owner[1] is None else None
-            if home and home[1]:
+            if home and home[1] and home[1] not in unused:
                 waiting.append(home)
     return found

@@ -162,12 +162,19 @@ def _require(entries: Entries, names: Sequence[str], what: str, advice: str = ""
     raise _missing(entries, what, names, advice)
 
 
+class MissingKey(RigError):
+    """``ours`` is the name that another key could be mapped to."""
+
+    ours: str
+
+
 def _missing(entries: Entries, what: str, names: Sequence[str], advice: str = "") -> RigError:
-    return RigError(
+    error = MissingKey(
         f"found no {what} among the keys ({', '.join(list(entries)[:30]) or 'none'}). "
-        f"Store it as one of {', '.join(names)}, or say which it is with --rig-key {names[0]}=NAME "
-        "(keys= in load_rig). " + (advice or "If the calibration is split over several files, give them all.")
+        f"Store it as one of {', '.join(names)}. {advice}".rstrip()
     )
+    error.ours = names[0]
+    return error
 
 
 def _lens(entries: Entries, keys: _LensKeys) -> Lens:

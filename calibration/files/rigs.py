@@ -60,7 +60,13 @@ def load_rig(
                     raise RigError(f"the files give different values for {key}. Keep one of them.")
         merged |= entries
     with _naming(paths):
-        rig = key_names.from_entries(renamed(merged, keys or {}))
+        try:
+            rig = key_names.from_entries(renamed(merged, keys or {}))
+        except key_names.MissingKey as error:
+            raise RigError(
+                f"{error} If it has another name, say which with --rig-key {error.ours}=NAME (keys= in "
+                "load_rig). If the calibration is split over several files, give them all."
+            ) from None
         return converted(replace(rig, notes=notes), unit, inverted)
 
 

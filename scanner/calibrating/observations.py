@@ -47,7 +47,7 @@ def observe_recording(name: str, recording: Recording, board: Board) -> View | R
     both_axes = len(sequence.axes) > 1
     if not both_axes and second is None:
         coded = f"only axis {sequence.axes[0]}" if sequence.axes else "no axis"
-        return Rejected(name, f"its patterns code {coded}. Capture it with both (--axes xy).")
+        return Rejected(name, f"its patterns code {coded}. Capture it with both (scanner scan --axes xy).")
     pictures = stills(recording.frames, sequence)
     found = decode(recording.frames, sequence, exposures=recording.exposures) if both_axes else None
     image = plain_picture(pictures, recording.frames)

@@ -105,7 +105,7 @@ def rig_option(command: Command) -> Command:
             multiple=True,
             callback=_rig_source,
             help="Rig file: JSON, OpenCV YAML or XML, .npz or .mat. Repeat it for a rig in several files. "
-            "Default: the recording's own.",
+            "Default: the one that the recording or the set-up file names.",
         ),
     ):
         command = option(command)

@@ -10,8 +10,8 @@ from patterns.codecs import AXIS_CHOICES, CODECS, make_sequence
 from patterns.duty import BALANCED_WITHIN, Timing, colour_duty, grey_duty, worst_mirror
 from patterns.sequence import PatternSequence
 from scanner.cli import _options as options
-from scanner.files.output import LAYOUT_NAME, atomic_file, check_free
-from scanner.recordings.layout import read_layout
+from scanner.files.output import atomic_file, check_free
+from scanner.inputs.paths import layout_at
 from scanner.recordings.pattern_folder import write_patterns
 from scanner.safety._checks import ThermalError
 from scanner.safety.derating import duty_text
@@ -111,8 +111,7 @@ def write_files(name: str, given: dict[str, Any], force: bool, found: Findings) 
 def _sequence(name: str, given: dict[str, Any]) -> PatternSequence:
     if "codec" in given:
         return make_sequence(name, given["codec"], axes=given.get("axes", "x"))
-    path: Path = given["layout"]
-    return read_layout(path / LAYOUT_NAME if path.is_dir() else path).sequence
+    return layout_at(given["layout"]).sequence
 
 
 def _timing(given: dict[str, Any]) -> Timing | None:

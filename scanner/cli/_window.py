@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-TITLE = "scanner preview"
+TITLE = "Scanner preview"
 _SIZE = struct.Struct("<II")
 _CLOSING_KEYS = (10, 13, 27, ord("q"))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from calibration.files import as_rig
 from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
@@ -15,7 +16,7 @@ from scanner.clouds.summary import describe, summarise
 from scanner.errors import OutputError
 from scanner.files.output import check_free
 from scanner.inputs.options import Scanning
-from scanner.inputs.recordings import check_options, reconstruct
+from scanner.inputs.recordings import check_options, cloud_of
 from scanner.setup import connect
 
 
@@ -36,6 +37,7 @@ def _exposure(text: str) -> str | int | tuple[int, ...]:
 @click.option("--codec", type=click.Choice(list(CODECS)), help="The patterns, over the set-up file's.")
 @click.option("--axes", type=click.Choice(list(AXIS_CHOICES)), help="The axes to code, over the file's.")
 @click.option("--exposure-us", type=_exposure, metavar="US", help="A time, several with commas, or auto.")
+@options.rig_option
 @options.shared(Scanning)
 @options.force_flag
 @options.json_flag
@@ -50,7 +52,9 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
         raise click.UsageError("Missing option '--out'. To aim without scanning, give --preview.")
     overrides = {name: given.pop(name) for name in ("codec", "axes", "exposure_us")}
     check_options(given)
-    with connect(config, with_rig=out is not None, **overrides) as bench:
+    rig = given["rig"] and as_rig(given["rig"])
+    with connect(config, with_rig=out is not None and not rig, **overrides) as bench:
+        bench.rig = rig or bench.rig
         if preview:
             from scanner.cli._preview import run_preview
 
@@ -74,7 +78,7 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
         raise OutputError(f"{cannot_write(ply, cause)} The recording is kept in {out}.") from cause
     note(f"Decoding {frames} frames")
     try:
-        cloud = reconstruct(recording, **given)
+        cloud = cloud_of(recording, given)
         cloud.save(ply)
     except ScannerError as error:
         raise click.ClickException(f"{error} The recording is kept in {out}.") from error

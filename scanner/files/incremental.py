@@ -18,7 +18,7 @@ from scanner.files.output import INCOMPLETE, INVENTORY, SUCCESSOR, check_free, s
 
 _EXPLANATION = (
     "This recording is still being written, or was interrupted, so it is refused as incomplete.\n"
-    "The frames here are ordinary images. To capture into this folder again, give --force.\n"
+    "The frames here are ordinary images. To capture into this folder again, use scanner scan --force.\n"
     f"If there is a folder named {SUCCESSOR} here, look into it first: it holds a later capture.\n"
 )
 

@@ -59,7 +59,9 @@ class Decoding(TypedDict, total=False):
 
 class Cleaning(TypedDict, total=False):
     box: Annotated["ArrayLike | None", Option("Keep only points between two opposite corners, in mm.")]
-    remove_backdrop: Annotated[int, Option("Remove the table or wall, or both if asked twice.", 0)]
+    remove_backdrop: Annotated[
+        int, Option("Remove the table or wall, or both if given twice (2 in Python).", 0)
+    ]
     remove_outliers: Annotated[bool, Option("Remove points that lie apart from the rest.", False)]
 
 

@@ -14,7 +14,7 @@ from scanner.files.output import INCOMPLETE, LAYOUT_NAME, written_earlier
 from scanner.inspection.named import NAMED_LAYOUTS
 from scanner.recordings.discovery import FRAME_SUFFIXES, find_frames, natural_key
 from scanner.recordings.layout import Layout, read_layout
-from scanner.recordings.loading import named_files, why_incomplete
+from scanner.recordings.loading import named_files, protect_recording, why_incomplete
 
 _STACK_SUFFIXES = (".tif", ".tiff", ".npy")  # one such file can hold a whole scan
 _FEWEST_FRAMES = 3
@@ -105,6 +105,15 @@ def layout_file(layout: PathLike | None) -> Layout | None:
             f"{', '.join(NAMED_LAYOUTS)}."
         )
     return read_layout(path)
+
+
+def layout_at(path: Path) -> Layout:
+    """A scan.toml, or a folder's own. A recording around it counts as an input."""
+    file = path / LAYOUT_NAME if path.is_dir() else path
+    layout = read_layout(file)
+    if file.name == LAYOUT_NAME and (frames := frames_in(file.parent, layout)):
+        protect_recording(file.parent, layout, [frames], written=True)
+    return layout
 
 
 def find_layout(folder: Path, layout: PathLike | None) -> Path | None:

@@ -68,7 +68,7 @@ def load(
     lines = [f"Assumed: {each}" for each in derived.notes.assumptions]
     if path is None:
         lines.insert(0, f"{folder} has no {LAYOUT_NAME}, so its layout was inferred from the frames.")
-        lines.append("To see it, run scanner inspect. To save it, run scanner inspect --write.")
+        lines.append("scanner inspect shows it, takes corrections and saves it with --write.")
     if lines := lines + _other_projector(path, derived, options):
         warnings.warn("\n".join(lines), ScannerWarning, stacklevel=3)
     return load_described(folder, derived.layout, path or folder, rig)
@@ -105,8 +105,11 @@ def reconstruct(
     """
     check_options(options)
     loaded = load(recording, rig=rig, **stated(options, Loading))
-    rig_name = str(rig) if isinstance(rig, str | os.PathLike) else "The rig"
-    cloud = pipeline.reconstruct(loaded, rig_name=rig_name, **stated(options, Decoding))
+    return cloud_of(loaded, options, str(rig) if isinstance(rig, str | os.PathLike) else "The rig")
+
+
+def cloud_of(recording: Recording, options: Mapping[str, Any], rig_name: str = "The rig") -> Cloud:
+    cloud = pipeline.reconstruct(recording, rig_name=rig_name, **stated(options, Decoding))
     return cleaned_cloud(cloud, stated(options, Cleaning))
 
 

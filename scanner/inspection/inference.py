@@ -138,7 +138,7 @@ def _code_axes(
         notes.evidence.append("The rig's rotation tells the projector's axes apart, and which way each runs.")
     elif not scale_free:
         notes.assumptions.append(
-            "The projector stands the same way up as the camera, so upright stripes code x. --rig settles it."
+            "The projector stands the same way up as the camera, so upright stripes code x. A rig settles it."
         )
     gradients = {
         part: part.gradient if isinstance(part, Fringes) else code_gradient(samples, part)
@@ -231,7 +231,7 @@ def _choose_scales(
                 notes.assumptions.append(
                     f"On axis {axis}, {span}all the fringes start from one phase at 0. "
                     + (
-                        "Patterns on both axes, with --rig, settle it."
+                        "Patterns on both axes, with a rig, settle it."
                         if hints.period
                         else "If not, give --period."
                     )

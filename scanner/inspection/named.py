@@ -1,4 +1,4 @@
-"""The frame orders of other programs. docs/inspect.md names the sources."""
+"""The frame orders of other programs. docs/reference/recordings.md names the sources."""
 
 from collections.abc import Iterator
 

@@ -157,5 +157,5 @@ def _check_together(surfaces: Sequence[Surface], fits: Fits, tolerance_mm: float
         raise MergeError(
             f"{surfaces[worst].name} does not fit the other views: its match with "
             f"{surfaces[sum(pair) - worst].name} {_disagreement(bad[pair], tolerance_mm)}. "
-            "Leave it out, check the rig with scanner verify, or raise --tolerance."
+            "Leave it out, raise --tolerance, or check the rig with scanner verify."
         )

@@ -108,4 +108,4 @@ def _warn_if_mostly_lost(cloud: Cloud, source: str, *, cropped: bool) -> None:
     expected = rejected["shadow"] + (rejected["out_of_range"] if cropped else 0)
     if points <= sum(rejected.values()) - expected:
         message = f"{source} gave only {points:,} points. {explain_rejections(rejected)}"
-        warnings.warn(message, ScannerWarning, stacklevel=5)
+        warnings.warn(message, ScannerWarning, stacklevel=6)

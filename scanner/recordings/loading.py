@@ -32,15 +32,7 @@ def load_described(
     cameras = [_frame_names(folder, names, described, layout_path) for names in described.cameras]
     if len(cameras) == 2 and (both := set(cameras[0]) & set(cameras[1])):
         raise RecordingError(f"{layout_path}: both cameras name {min(both)}. Give each its own frames.")
-    protect(
-        {
-            folder: "a recording",
-            folder / LAYOUT_NAME: LAYOUT,
-            **{folder / name: RIG for name in described.rig},
-        }
-    )
-    if not (layout_path.is_file() and all(isinstance(names, tuple) for names in described.cameras)):
-        protect({(folder / names[0]).parent: SEARCHED for names in cameras})
+    protect_recording(folder, described, cameras, written=layout_path.is_file())
     chosen, rig_name = _choose_rig(folder, described, rig)
 
     texture_from = () if described.texture else _texture_frames(described.sequence)
@@ -67,6 +59,15 @@ def load_described(
     return recording
 
 
+def protect_recording(folder: Path, layout: Layout, cameras: list[list[str]], *, written: bool) -> None:
+    """Guard its files and, unless a ``written`` layout lists the frames, the folders that they lie in."""
+    protect({folder: "a recording", folder / LAYOUT_NAME: LAYOUT})
+    protect({folder / name: RIG for name in layout.rig})
+    protect({folder / split_name(name)[0]: "a frame" for names in cameras for name in names})
+    if not (written and all(isinstance(names, tuple) for names in layout.cameras)):
+        protect({(folder / names[0]).parent: SEARCHED for names in cameras})
+
+
 def named_files(folder: Path, layout: Layout) -> list[str]:
     """The frame files that a layout's lists and globs name, and that exist."""
     names: list[str] = []
@@ -84,7 +85,7 @@ def why_incomplete(folder: Path) -> str:
     for later in sorted(folder.glob(f"{SUCCESSOR}*/{LAYOUT_NAME}"), reverse=True):
         if not os.path.lexists(later.with_name(INCOMPLETE)):
             return f"{opening} The recording that was to replace it is whole: use {later.parent}."
-    return f"{opening} Its frames are kept there. Capture it again, with --force or into another folder."
+    return f"{opening} Its frames are kept there. Capture it again, into another folder or with scanner scan --force."
 
 
 def _frame_names(folder: Path, given: FrameNames, layout: Layout, layout_path: Path) -> list[str]:

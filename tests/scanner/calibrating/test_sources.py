@@ -20,7 +20,7 @@ def make(tmp_path, monkeypatch):
 
 
 def contents(poses):
-    return [source.content for source in pose_sources(poses, has_layout=False)]
+    return [source.content for source in pose_sources(poses, {})]
 
 
 @pytest.mark.parametrize("given", ["day [1]/pose*", ["day [1]/pose*"], "day [1]"])

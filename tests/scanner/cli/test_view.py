@@ -34,9 +34,9 @@ def test_bad_files_are_named(run_cli, cloud, monkeypatch):
     cloud.write_bytes(cloud.read_bytes()[:5000])
     for path, cause in (
         (cloud, "cut short"),
-        (TINY, "is a folder"),
-        (TINY / "none.ply", "does not exist"),
-        (TINY / "rig.json", "cannot be shown"),
+        (TINY / "none", "does not exist"),
+        (TINY / "none.ply", "No such file"),
+        (TINY / "rig.json", "must end in"),
     ):
         run = run_cli("view", path)
         assert run.exit_code == 1

@@ -89,7 +89,7 @@ def test_degenerate_points_pass_quietly(count, capfd):
         (lambda: Points(points=ball()).cropped([[5, 5, 5], [6, 6, 6]]), "span x -1.0 to 1.0"),
         (lambda: Points(points=ball()).cropped([1, 2]), "two opposite corners"),
         (lambda: Points(points=ball()).downsampled(0), "above zero"),
-        (lambda: scanner.as_points(ball()), "scanner.Points"),
+        (lambda: scanner.as_points(ball()[:, :2]), "shape"),
     ],
 )
 def test_bad_input_is_explained(action, said):

@@ -39,7 +39,7 @@ THERMAL = "thermal --dmd lightcrafter --exposure-us 10000 --force"
         "merge cloud.ply ours --out cloud.ply",
         "convert ours --out alias --force",
         "convert ours/scan.toml --out ours --force",
-        "convert pngs --layout ours/scan.toml --out ours --force",
+        "convert pngs --layout tiffs/scan.toml --out tiffs --force",
         "convert pngs --rig ours/rig.json --out ours --force",
         "inspect pngs --write pngs/3.png --force",
         "inspect pngs --write pngs/layout.png",

@@ -25,7 +25,7 @@ TAKES = {
     **dict.fromkeys(("as_points", "clean", "mesh", "merge", "verify", "report", "view"), POINTS),
     "scan": MAKING | {"codec", "axes", "exposure_us"},
 }
-NEAR = (-500, -500, 0, 500, 500, 510)
+NEAR = (-500, -500, 0, 500, 500, 495)
 
 
 @pytest.mark.parametrize("name", TAKES)
@@ -108,7 +108,7 @@ def test_cleaning_is_the_same_for_a_scan_and_its_file(small_recording, here, run
     whole = scanner.reconstruct(small_recording)
     whole.save("whole.ply")
     cropped = scanner.reconstruct(small_recording, box=NEAR)
-    right = whole.points[whole.points[:, 2] <= 510]
+    right = whole.points[whole.points[:, 2] <= 495]
     assert 0 < len(right) == len(whole.points) - cropped.rejected["removed"] < len(whole.points)
     assert np.isnan(cropped.xyz[~cropped.measured]).all()
     assert cropped.xyz.dtype == cropped.sigma.dtype == np.float32

@@ -129,7 +129,7 @@ def test_commands_from_board_poses_to_a_merged_file(tmp_path, monkeypatch):
     assert result.exit_code == 0, result.output
     assert json.loads(result.stdout)["points"] == len(view(0).points) + len(view(25).points)
     assert (tmp_path / "all.ply").exists()
-    assert "is one of the views" in CliRunner().invoke(main, "merge v*.ply --out v0.ply").output
+    assert "is itself an input" in CliRunner().invoke(main, "merge v*.ply --out v0.ply").output
 
 
 def test_an_axis_needs_a_wide_turn_of_a_board_that_stays_put():

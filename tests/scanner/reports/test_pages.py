@@ -190,9 +190,9 @@ def test_wrong_requests_are_refused_before_any_work(run_cli, tmp_path):
         run = run_cli(*command, tmp_path / "cloud.ply")
         assert run.exit_code == 1
         assert "ends in .html" in run.output
-    with pytest.raises(scanner.ScannerError, match="finished result"):
+    with pytest.raises(scanner.ScannerError, match="finished cloud"):
         scanner.report(scanner.reconstruct(TINY), out=tmp_path / "a.html", keep_flying=True)
-    with pytest.raises(scanner.ScannerError, match="no report for a list"):
+    with pytest.raises(scanner.ScannerError, match="array of shape"):
         scanner.report([], out=tmp_path / "a.html")
     assert not list(tmp_path.iterdir())
 

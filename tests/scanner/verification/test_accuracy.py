@@ -187,7 +187,7 @@ def test_one_artefact_is_not_taken_for_another(rng):
         ({"tolerances_mm": {"form": 1}}, "no form error"),
         ({"length_mm": 3}, "has no length"),
         ({"box": (1, 2, 3)}, "two opposite corners"),
-        ({"box": ((0, 0, 0), (1, 1, 1))}, "0 points inside the box. It spans x -19"),
+        ({"box": ((0, 0, 0), (1, 1, 1))}, "box holds no points. They span x -19"),
         ({"rig": "rig.json"}, "finished cloud"),
     ],
 )

@@ -1,7 +1,7 @@
 """The emulated LightCrafter's state machine: typed commands in, values out, no bytes and no I/O.
 
 It follows DLPU007D and the behaviour that working clients rely on. Which error code the firmware gives
-for each fault is not published, so the nearest in meaning is used. docs/emulator.md lists the other guesses.
+for each fault is not published, so the nearest in meaning is used. The manual lists the other guesses.
 """
 
 import re
