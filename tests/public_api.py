@@ -49,6 +49,7 @@ def parameters(function):
         return stars + parameter.name + value
 
     every = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    every = [each for each in every if not each.name.startswith("_")]
     return {
         "positional": [text(each) for each in every if each.kind < each.VAR_POSITIONAL],
         "keyword": [text(each) for each in every if each.kind >= each.VAR_POSITIONAL],

@@ -10,7 +10,7 @@ ADVICE = {
         "that nothing moved, and for reflections between surfaces."
     ),
     "off_epipolar_line": "Rows and columns do not fit the rig. Check it, or calibrate again.",
-    "flying_pixel": "They are out of line with their neighbours. scanner reconstruct --keep-flying keeps them.",
+    "flying_pixel": "They are out of line with their neighbours. scanner reconstruct has --keep-flying.",
     "out_of_range": (
         "They fall outside the projector's image or the depth range. Check the range, the projector's size "
         "and the direction of the rig's transform."

@@ -85,7 +85,7 @@ def why_incomplete(folder: Path) -> str:
     for later in sorted(folder.glob(f"{SUCCESSOR}*/{LAYOUT_NAME}"), reverse=True):
         if not os.path.lexists(later.with_name(INCOMPLETE)):
             return f"{opening} The recording that was to replace it is whole: use {later.parent}."
-    return f"{opening} Its frames are kept there. Capture it again, into another folder or with scanner scan --force."
+    return f"{opening} Its frames are kept there. Capture it again, elsewhere or with scanner scan --force."
 
 
 def _frame_names(folder: Path, given: FrameNames, layout: Layout, layout_path: Path) -> list[str]:
