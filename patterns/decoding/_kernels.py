@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.decoding._fringe_quality import EXCESS_STEPS, remove_flicker, store_contrast, weigh_residual
 from patterns.decoding.result import Reason
 from patterns.shared.jit import inline, kernel
 
@@ -29,6 +30,8 @@ STRIPES = np.dtype(
         ("centre", "f8"),
         ("cell", "f8"),
         ("shared_edges", "i8"),
+        ("reflected", "i8"),
+        ("lsb_first", "i8"),
     ]
 )
 STAGE = np.dtype(
@@ -45,6 +48,9 @@ STAGE = np.dtype(
 class AxisPlan(NamedTuple):
     fringes: NDArray[Any]  # FRINGE rows
     weights: Floats  # (2, frames): each frame's share of B cos φ and B sin φ
+    finest: int  # the fringe block whose amplitude is the contrast
+    harmonics: Floats  # (steps and padding, 2, 2): the same for its 2nd and 3rd harmonics. May be empty
+    plain_frames: NDArray[np.int64]  # white and black, which give the contrast when there are no fringes
     stripes: NDArray[Any]  # STRIPES rows; a cell's centre is (code + centre) cells
     words: NDArray[np.uint32]  # the Gray blocks' tables, end to end
     edge_frames: NDArray[np.int32]  # by code, laid out like `words`
@@ -87,21 +93,25 @@ def decode_pixels(
     plan: AxisPlan,
     sensor: Sensor,
     ripples: Floats,
+    flicker: NDArray[np.complex64],
     first: int,
     end: int,
     coordinate: Floats,
     sigma: Floats,
     reasons: Bytes,
     shading: Pixels,
+    contrast: NDArray[np.uint16],
+    excess: Bytes,
 ) -> None:
     """Decode pixels first to end of (frames, pixels)."""
     fringe_count, block_count = len(plan.fringes), plan.mixes.shape[1]
     # A row for each block and one for a beat. The padding keeps rows from sharing cache sets.
     turns = np.empty((block_count + 1, RUN + _PADDING), np.float32)
     variances = np.empty((block_count + 1, RUN + _PADDING), np.float32)
-    work = np.empty((8, RUN + _PADDING), np.float32)
+    work = np.empty((13, RUN + _PADDING), np.float32)
     level, power, position, variance = work[0], work[1], work[2], work[3]
     cosine, sine, mean, penalty = work[4], work[5], work[6], work[7]
+    spare, spare_bits = work[8:], work[8].view(np.int32)
     faults, entries = np.empty(RUN, np.int32), np.empty(RUN, np.int32)
     bits, margin = np.empty((4, RUN), np.uint8), np.empty(RUN, frames.dtype)
     for b in range(fringe_count, block_count):
@@ -113,6 +123,7 @@ def decode_pixels(
         n, mid_level = stop - start, shading[start:stop]
         for i in range(n):
             level[i] = power[i] = faults[i] = 0
+        excess[start:stop] = EXCESS_STEPS
 
         for b in range(fringe_count):
             fringes, clipped = plan.fringes[b], bits[0]
@@ -124,17 +135,39 @@ def decode_pixels(
                 _refit(
                     frames, start, stop, fringes, plan.weights, sensor, clipped, cosine, sine, mean, penalty
                 )
+            flickers, rippled = flicker[b, 0] != 0, ripples[b, 0] == ripples[b, 0]
+            if flickers:
+                remove_flicker(n, flicker[b], fringes.steps, mean, cosine, sine)
             _phase(n, cosine, sine, turns[b])
             _phase_variance(n, cosine, sine, mean, fringes.steps, sensor, variances[b], level, power, faults)
             if refit:
                 _apply_penalty(n, penalty, variances[b], faults)
-            if ripples[b, 0] == ripples[b, 0]:
+            if rippled:
                 _remove_ripple(n, ripples[b], turns[b], variances[b])
+            if b == plan.finest:
+                # Each of these leaves a residual that is no error of the phase any more.
+                if len(plan.harmonics) and not (flickers or rippled or (refit and not fringes.clips_allowed)):
+                    weigh_residual(
+                        frames,
+                        start,
+                        stop,
+                        fringes,
+                        plan.harmonics,
+                        cosine,
+                        sine,
+                        spare,
+                        variances[b],
+                        excess[start:stop],
+                    )
+                _power(n, cosine, sine, spare[0])
+                store_contrast(spare[0], spare_bits, contrast[start:stop])
         for frame in plan.level_frames:
             _add_scaled(frames[frame, start:stop], f32(1), level)
         _finish_level(f32(1 / (fringe_count + len(plan.level_frames))), level, mid_level)
         if fringe_count == 0:
             _stripe_power(frames, start, stop, plan.stripes[0], mid_level, margin, power)
+            _plain_power(frames, start, stop, plan.plain_frames, power, spare[0])
+            store_contrast(spare[0], spare_bits, contrast[start:stop])
         _flag_dim(n, level, power, sensor, LIT_SIGMAS if fringe_count else FRINGE_SIGMAS, faults)
 
         if _all_dim(n, faults):  # spares reading the Gray frames of a dark background
@@ -357,6 +390,24 @@ def _stripe_power(
     scale = f32(0.25 if block.inverses else 1)
     for i in range(stop - start):
         power[i] = scale * f32(largest[i]) * f32(largest[i])
+
+
+@inline
+def _power(n: int, cosine: Floats, sine: Floats, power: Floats) -> None:
+    for i in range(n):
+        power[i] = cosine[i] * cosine[i] + sine[i] * sine[i]
+
+
+@inline
+def _plain_power(frames: Pixels, start: int, stop: int, plain: Any, strongest: Floats, power: Floats) -> None:
+    """From white and black if there are both, since in some codes every bit's swing varies with position."""
+    for i in range(stop - start):
+        power[i] = strongest[i]
+    if len(plain):
+        white, black = frames[plain[0], start:stop], frames[plain[1], start:stop]
+        for i in range(stop - start):
+            swing = f32(0.5) * (f32(white[i]) - f32(black[i]))
+            power[i] = swing * swing
 
 
 @inline

@@ -1,5 +1,6 @@
 """Decode a stack of frames."""
 
+import math
 import statistics
 from typing import Any
 
@@ -8,19 +9,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from patterns.axes import Axis
 from patterns.blocks import Phase
+from patterns.decoding._fringe_quality import EXCESS_STEPS
 from patterns.decoding._kernels import RIPPLE_NODES, Sensor, decode_pixels
-from patterns.decoding.exposures import AxisImages, merge_exposures
-from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels
+from patterns.decoding.contrast_distortion import PIXEL_VARIANCE
+from patterns.decoding.corrections import Blur, DecodedAxis, blur_px, corrected, seen_blur_variance
+from patterns.decoding.exposures import AxisImages, Quality, merge_exposures
+from patterns.decoding.flicker import measure_flicker
+from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels, widen_at_bends
 from patterns.decoding.gamma import Ripple, measure_ripples, ripple_table
+from patterns.decoding.ghosts import reject_ghosts
+from patterns.decoding.islands import reject_islands
 from patterns.decoding.noise import measure_sensor
 from patterns.decoding.order_jumps import repair_wraps
 from patterns.decoding.plan import plan_axis
 from patterns.decoding.result import Correspondences
+from patterns.decoding.rim import reject_rim
 from patterns.decoding.stack import checked_frames
 from patterns.decoding.stripe_edges import refine_at_edges
 from patterns.decoding.unresolved_bits import unresolved_bits
 from patterns.sequence import PatternSequence
 from patterns.shared.arrays import empty_together
+from patterns.shared.checks import check_number
 from patterns.shared.jit import over_rows
 
 
@@ -31,6 +40,8 @@ def decode(
     exposures: int = 1,
     keep_flying: bool = False,
     whole_cells: bool = False,
+    camera_blur: float | None = None,
+    raw: bool = False,
 ) -> Correspondences:
     """The projector coordinates seen by each pixel of (frames, height, width), uint8 or uint16.
 
@@ -38,11 +49,21 @@ def decode(
     the whole sequence once for each. ``keep_flying`` keeps the pixels that are at depth edges or out
     of line with their neighbours, as a wire or a hair is. ``whole_cells`` gives a Gray code's cell
     centres as they were read, with no sub-pixel edges.
+
+    Flicker, the projector's stripe errors and the distortion at edges of brightness are corrected, unless
+    ``raw`` is set. The last needs the sigma of the ``camera_blur`` in pixels, or measures it if it can.
     """
-    found = decode_unblanked(frames, sequence, exposures, keep_flying=keep_flying, whole_cells=whole_cells)
-    if len(found.coordinates) > 1 or not keep_flying:
-        for image in (*found.coordinates.values(), *found.sigmas.values()):
-            blank_rejected(found.reasons, image)
+    found = decode_unblanked(
+        frames,
+        sequence,
+        exposures,
+        keep_flying=keep_flying,
+        whole_cells=whole_cells,
+        camera_blur=camera_blur,
+        raw=raw,
+    )
+    for image in (*found.coordinates.values(), *found.sigmas.values()):
+        blank_rejected(found.reasons, image)
     return found
 
 
@@ -53,35 +74,56 @@ def decode_unblanked(
     *,
     keep_flying: bool,
     whole_cells: bool = False,
+    camera_blur: float | None = None,
+    raw: bool = False,
 ) -> Correspondences:
     """As `decode`, but a rejected pixel may still hold a number. It saves a pass over the images."""
+    if camera_blur is not None:
+        check_number("camera_blur", camera_blur, at_least=0)
     stacks = np.split(checked_frames(frames, sequence, exposures), exposures)
     for axis in sequence.axes:
         plan_axis(sequence, axis, 0)  # refuses a sequence that cannot be decoded, before any work
-    decoded: dict[Axis, AxisImages] = {}
-    gammas = []
+    stated = None if camera_blur is None else camera_blur**2 + PIXEL_VARIANCE
+    merged: dict[Axis, AxisImages] = {}
+    gammas, found = [], []
     for done, stack in enumerate(stacks):
         sensor = measure_sensor(stack, sequence)
         ripples = measure_ripples(stack, sequence, sensor)
         gammas += [ripple.gamma for ripple in ripples.values()]
+        axes = {}
         for axis in sequence.axes:
-            images = _decode_axis(stack, sequence, axis, sensor, ripples, whole_cells)
-            decoded[axis] = merge_exposures(decoded[axis], images, done) if done else images
+            axes[axis], flicker = _decode_axis(stack, sequence, axis, sensor, ripples, whole_cells, raw)
+            found.append({"flicker_share": flicker} if flicker else {})
+        refined = {name: axis for name, axis in axes.items() if axis.fringes or not whole_cells}
+        seen = list(filter(None, map(seen_blur_variance, refined.values())))
+        blur = Blur(stated, statistics.mean(seen) if seen else None, raw)
+        found.append({"seen_blur_px": blur_px(blur.likely)} if seen else {})
+        for name, axis in axes.items():
+            images, sizes = corrected(axis, blur) if name in refined else (axis.images, {})
+            found.append(sizes)
+            if exposures > 1:  # they are weighed by their whole sigmas
+                np.multiply(images.sigma, axis.quality.excess / np.float32(EXCESS_STEPS), out=images.sigma)
+                axis.quality.excess[:] = EXCESS_STEPS
+            merged[name] = merge_exposures(merged[name], images, done) if done else images
 
-    first = decoded[sequence.axes[0]]
-    for images in decoded.values():
+    first = merged[sequence.axes[0]]
+    for images in merged.values():
         if images is not first:
             np.copyto(first.reasons, images.reasons, where=first.reasons == 0)
-    if not keep_flying:
-        for images in decoded.values():
-            mark_flying_pixels(images.coordinate, images.sigma, first.reasons)
+    for name, (coordinate, sigma, *_) in merged.items():
+        if not keep_flying:
+            mark_flying_pixels(coordinate, sigma, first.reasons)
+            reject_islands(coordinate, sigma, first.reasons, math.hypot(*axes[name].slopes))
+        if name in refined:
+            widen_at_bends(coordinate, sigma, axes[name].quality.excess, blur.likely)
     return Correspondences(
         projector=sequence.projector,
-        coordinates={axis: images.coordinate for axis, images in decoded.items()},
-        sigmas={axis: images.sigma for axis, images in decoded.items()},
+        coordinates={axis: images.coordinate for axis, images in merged.items()},
+        sigmas={axis: images.sigma for axis, images in merged.items()},
         reasons=first.reasons,
         shading=first.shading,
         gamma=statistics.median(gammas) if gammas else None,
+        corrections={name: max(each.get(name, 0) for each in found) for sizes in found for name in sizes},
     )
 
 
@@ -92,22 +134,30 @@ def _decode_axis(
     sensor: Sensor,
     ripples: dict[Phase, Ripple],
     whole_cells: bool,
-) -> AxisImages:
+    raw: bool,
+) -> tuple[DecodedAxis, float]:
+    """The axis, and the flicker that was taken from its fringes as a share of the mean level."""
     count, height, width = stack.shape
     plan = plan_axis(sequence, axis, 0 if whole_cells else unresolved_bits(stack, sequence, axis, sensor))
     fringes = [block for block in sequence.blocks if isinstance(block, Phase) and block.axis == axis]
     tables = np.array([ripple_table(block, ripples.get(block)) for block in fringes], np.float32)
-    inputs = (stack.reshape(count, -1), plan, sensor, tables.reshape(-1, RIPPLE_NODES + 2))
+    flicker = np.zeros((len(fringes), 3), np.complex64) if raw else measure_flicker(stack, plan, sensor)
+    inputs = (stack.reshape(count, -1), plan, sensor, tables.reshape(-1, RIPPLE_NODES + 2), flicker)
 
     shape = (height, width)
-    # A cloud keeps the last three and lets the coordinates go.
+    # A cloud keeps these three and lets the others go.
     kept = empty_together((shape, np.float32), (shape, np.uint8), (shape, stack.dtype))
-    images = AxisImages(*empty_together((shape, np.float32)), *kept)
-    outputs: list[Any] = [image.ravel() for image in images]
+    coordinate, *others = empty_together((shape, np.float32), (shape, np.uint16), (shape, np.uint8))
+    images, quality = AxisImages(coordinate, *kept), Quality(*others)
+    outputs: list[Any] = [image.ravel() for image in (*images, *quality)]
     over_rows(height, lambda first, end: decode_pixels(*inputs, first * width, end * width, *outputs))
 
     if plan.wrap_period:
         repair_wraps(images.coordinate, float(plan.wrap_period))
-    if not fringes and not whole_cells:
-        refine_at_edges(stack, plan, sensor, images)
-    return images
+    decoded = DecodedAxis(images, quality, plan, fringes[plan.finest] if fringes else None, sensor)
+    if fringes or not whole_cells:
+        if not fringes:
+            refine_at_edges(stack, plan, sensor, images)
+        reject_ghosts(stack, plan, sensor, images, quality.contrast, math.hypot(*decoded.slopes))
+        reject_rim(images, quality.contrast, float(plan.extent), decoded.slopes)
+    return decoded, float(abs(flicker[:, 0]).max(initial=0))

@@ -21,6 +21,13 @@ class AxisImages(NamedTuple):
     shading: NDArray[Any]
 
 
+class Quality(NamedTuple):
+    """What the corrections need besides. `_fringe_quality` gives the scales."""
+
+    contrast: NDArray[np.uint16]
+    excess: NDArray[np.uint8]  # sigma is the noise alone until this is multiplied in
+
+
 def merge_exposures(a: AxisImages, b: AxisImages, count: int) -> AxisImages:
     """`a` stands for `count` exposures and `b` for one more. Where they disagree, the surer one stands."""
     a_better = (a.sigma <= b.sigma) | np.isnan(b.sigma)

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 from patterns.blocks import Gray, Phase
 from patterns.decoding._kernels import Sensor
 from patterns.decoding.plan import level_frames
+from patterns.decoding.sampling import lit_places, spread
 from patterns.sequence import PatternSequence, placed_blocks
 
 _PATCHES_A_SIDE = 12
 _PATCH_WIDTH = 20
+_FEWEST_LIT_PATCHES = 32
 # Differences span two pixels, because demosaicing correlates the noise of next-door pixels.
 _SPAN = 2
 # However quiet the camera, a contrast of a few grey levels that is also a small share of the
@@ -64,7 +66,14 @@ def _patches(frames: NDArray[Any]) -> NDArray[Any]:
     down, across = max(1, height // _PATCHES_A_SIDE), max(_PATCH_WIDTH, width // _PATCHES_A_SIDE)
     top, left = (windows.shape[1] - 1) % down // 2, (windows.shape[2] - 1) % across // 2
     chosen = windows[:, top::down, left::across, ::_SPAN]
-    return np.ascontiguousarray(chosen.transpose(0, 3, 1, 2, 4)).reshape(count, 3, -1, _PATCH_WIDTH)
+    patches = np.ascontiguousarray(chosen.transpose(0, 3, 1, 2, 4)).reshape(count, 3, -1, _PATCH_WIDTH)
+    rows, columns = lit_places(frames)
+    if len(rows) > 48**2 / 4:
+        return patches
+    some = spread(len(rows), _FEWEST_LIT_PATCHES)  # the grid may have missed a small part
+    rows = (rows[some] - _SPAN).clip(0, windows.shape[1] - 1)
+    columns = (columns[some] - _PATCH_WIDTH // 2).clip(0, windows.shape[2] - 1)
+    return np.concatenate([patches, windows[:, rows, columns, ::_SPAN].transpose(0, 2, 1, 3)], axis=2)
 
 
 def _noise_samples(
@@ -80,7 +89,8 @@ def _noise_samples(
     along_stripes = min(down, across, key=lambda difference: np.abs(difference).sum())
     levels = np.einsum("sf,fpw->spw", weights**2, samples[:, 1, :, inner]).mean(axis=0)
     squares = along_stripes**2 / np.float32(6)
-    if (clipped := patches == clip_level).any():
+    # A pixel that never changes is clamped or masked, and says nothing of noise.
+    if (clipped := (patches == clip_level) | (np.ptp(patches, axis=0) == 0)).any():
         spoilt = np.array([clipped[row != 0].any(axis=(0, 1)) for row in weights])
         squares[spoilt[..., inner] | spoilt[..., : -2 * _SPAN] | spoilt[..., 2 * _SPAN :]] = np.inf
     return levels.ravel(), squares.reshape(len(weights), -1)

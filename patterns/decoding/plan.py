@@ -48,12 +48,16 @@ def plan_axis(sequence: PatternSequence, axis: Axis, dropped_bits: int) -> AxisP
             np.array([np.cos(angles), -np.sin(angles)]) * 2 / block.steps
         )
 
+    finest = min(range(len(fringes)), key=lambda index: fringes[index][1].period, default=-1)
     longest_period = max((block.period for _, block in fringes), default=0.0)
     tables = [_word_table(each.block, longest_period) for each in stripes]
     starts = np.cumsum([0, *map(len, tables)])
     return AxisPlan(
         fringes=np.array([(first, block.steps, _clips_allowed(block)) for first, block in fringes], FRINGE),
         weights=weights,
+        finest=finest,
+        harmonics=_harmonics(fringes[finest][1], extent) if fringes else np.zeros((0, 2, 2), np.float32),
+        plain_frames=np.array(_plain_frames(sequence), np.int64),
         stripes=np.array([each.row(start) for each, start in zip(stripes, starts, strict=False)], STRIPES),
         words=np.concatenate([np.zeros(0, np.uint32), *tables]),
         edge_frames=np.concatenate([np.zeros(0, np.int32), *(each.edge_frames() for each in stripes)]),
@@ -85,7 +89,8 @@ class _Stripes:
     def row(self, table: int) -> tuple[float, ...]:
         block = self.block
         centre = 0.5 - 0.5 / block.cell - self.start
-        return self.first, block.bits, block.inverses, table, centre, block.cell, block.code.startswith("xor")
+        kind = block.code.startswith("xor"), block.code == "reflected", block.order == "lsb"
+        return self.first, block.bits, block.inverses, table, centre, block.cell, *kind
 
     def edge_frames(self) -> NDArray[np.int32]:
         """By code: the frame of the finest pattern that has an edge between it and the next code."""
@@ -103,11 +108,30 @@ def _wrap_period(chain: list[Stage]) -> float:
     )
 
 
+def _harmonics(block: Phase, extent: int) -> NDArray[np.float32]:
+    """Weights for the harmonics that no strong higher one aliases onto, scaled to a joint variance of 1."""
+    if block.wave == "sine":
+        orders = [order for order in (2, 3) if block.steps - order >= 4]
+    else:
+        orders = [2, 3][: 0 if block.steps % 2 else block.steps // 6]
+    weights = np.zeros((block.steps + 3 if orders else 0, 2, 2), np.float32)
+    angles = 2 * np.pi * (step_turns(block) + drawn_shift_turns(block, extent))
+    for order in orders:
+        waves = np.array([np.cos(order * angles), -np.sin(order * angles)])
+        weights[: block.steps, order - 2] = waves.T * 2 / block.steps / np.sqrt(len(orders))
+    return weights
+
+
+def _plain_frames(sequence: PatternSequence) -> list[int]:
+    """The first white and the first black frame, if there are both."""
+    firsts = {block: first for first, block in reversed(list(placed_blocks(sequence)))}
+    return [firsts[White()], firsts[Black()]] if {White(), Black()} <= firsts.keys() else []
+
+
 def level_frames(sequence: PatternSequence, axis: Axis) -> list[int]:
     """Frames whose mean is the level halfway between dark and lit."""
     placed = list(placed_blocks(sequence))
-    whites = [first for first, block in placed if isinstance(block, White)]
-    blacks = [first for first, block in placed if isinstance(block, Black)]
+    plain = _plain_frames(sequence)
     balanced = [
         (
             block.axis != axis,
@@ -116,8 +140,8 @@ def level_frames(sequence: PatternSequence, axis: Axis) -> list[int]:
         for first, block in placed
         if isinstance(block, Phase) or (isinstance(block, Gray) and block.inverses)
     ]
-    if whites and blacks and all(other_axis for other_axis, _ in balanced):
-        return [whites[0], blacks[0]]
+    if plain and all(other_axis for other_axis, _ in balanced):
+        return plain
     if balanced:
         return min(balanced)[1]
     raise PatternError(

@@ -1,7 +1,7 @@
 """What the decoder finds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -24,6 +24,7 @@ class Reason(IntEnum):
     OUT_OF_RANGE = 6
     NO_MATCH = 7
     REMOVED = 8
+    GHOST = 9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +41,8 @@ class Correspondences:
     """The scene without stripes, under half the projector's light, in the frames' grey levels."""
     gamma: float | None = None
     """The gamma that the fringes show, if its ripple was found and removed."""
+    corrections: Mapping[str, float] = field(default_factory=dict)
+    """The size of each other correction that was applied, by name."""
 
 
 def count_rejected(reasons: NDArray[np.uint8]) -> dict[str, int]:

@@ -4,14 +4,16 @@ Kernels release the GIL and work on a band of rows, and plain threads run the ba
 threading layers are avoided on purpose: depending on which one a machine picks, they hang after a
 fork or abort when two threads call at once.
 
-Numba renews a cached kernel only when the kernel's own file changes, so a kernel calls only
-functions from its own file.
+Numba renews a cached kernel only when the kernel's own file changes. So the name that a kernel is cached
+under holds a stamp of every file whose helpers its module imports.
 """
 
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,6 +31,11 @@ _MIN_BAND_ROWS = 16
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the result on disk."""
+    helpers = (getattr(each, "py_func", None) for each in function.__globals__.values())
+    if files := sorted(
+        {helper.__code__.co_filename for helper in helpers if helper} - {function.__code__.co_filename}
+    ):
+        function.__qualname__ += f"_{zlib.crc32(b''.join(Path(file).read_bytes() for file in files)):08x}"
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
         return cast(Function, load_quickly(numba.njit(cache=True, **options)(function)))
@@ -37,7 +44,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper of a kernel in the same file. It is compiled into its callers."""
+    """A helper of a kernel. It is compiled into its callers."""
     # It cannot allocate, and so need not count references, which threads would contend for.
     options = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(forceinline=True, **options)(function))

@@ -1,6 +1,7 @@
 """The result of a scan."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -40,6 +41,8 @@ class Cloud:
     """(height, width, 3) RGB, if the frames were in colour."""
     gamma: float | None = None
     """The gamma that the fringes showed, if its ripple was found and removed."""
+    corrections: Mapping[str, float] = field(default_factory=dict)
+    """The size of each other correction that was applied, by name."""
     _camera: Lens | None = None
     _inputs: Inputs | None = None
 

@@ -31,6 +31,7 @@ _LAYOUT = Option(
     "A scan.toml to use in place of the folder's own; opencv, scan3d-capture or slstudio; or the folder of "
     "patterns that was projected."
 )
+_BLUR = Option("The sigma of the camera's blur in pixels. Default: the rig's, or else what the scan shows.")
 _RIG = Option(
     "The rig, or its file or files: JSON, OpenCV YAML or XML, .npz or .mat. Default: the recording's own."
 )
@@ -55,6 +56,8 @@ class Decoding(TypedDict, total=False):
     ]
     keep_flying: Annotated[bool, Option("Keep pixels that are out of line with their neighbours.", False)]
     stereo: Annotated[bool, Option("Match the two cameras, even if the rig has a projector.", False)]
+    camera_blur: Annotated[float | None, _BLUR]
+    raw: Annotated[bool, Option("Do not correct contrast, flicker or stripe errors.", False)]
 
 
 class Cleaning(TypedDict, total=False):

@@ -15,9 +15,11 @@ from calibration.triangulation import triangulate
 from patterns.decoding.decoder import decode_unblanked
 from patterns.decoding.result import Correspondences, Reason
 from patterns.errors import PatternError, ScannerWarning
-from scanner.clouds.advice import explain_rejections
+from scanner.clouds.advice import ADVICE, explain_rejections
 from scanner.clouds.cloud import Cloud
 from scanner.recordings.recording import Recording
+
+_FEW_GHOSTS = 0.02  # of the points
 
 
 def reconstruct(
@@ -27,6 +29,8 @@ def reconstruct(
     depth_range: tuple[float, float] = (0, math.inf),
     keep_flying: bool = False,
     stereo: bool = False,
+    camera_blur: float | None = None,
+    raw: bool = False,
 ) -> Cloud:
     """Decode, and triangulate with the recording's rig. `scanner.reconstruct` describes the options."""
     source, chosen = recording.source or "The recording", recording.rig
@@ -40,7 +44,12 @@ def reconstruct(
     try:
         check_rig_fits(chosen, (width, height), recording.sequence.projector)
         found = decode_unblanked(
-            recording.frames, recording.sequence, recording.exposures, keep_flying=keep_flying
+            recording.frames,
+            recording.sequence,
+            recording.exposures,
+            keep_flying=keep_flying,
+            camera_blur=camera_blur,
+            raw=raw,
         )
         if chosen.projector is None:
             xyz, sigma = _match_cameras(found, recording, chosen, depth_range, keep_flying)
@@ -58,6 +67,7 @@ def reconstruct(
         shading=found.shading,
         texture=recording.texture,
         gamma=found.gamma,
+        corrections=found.corrections,
         _camera=chosen.camera,
         _inputs=recording._inputs,
     )
@@ -101,7 +111,11 @@ def _match_cameras(
 
 def _warn_if_mostly_lost(cloud: Cloud, source: str, *, cropped: bool) -> None:
     glance = cloud.reasons[::8]
-    if np.count_nonzero(glance == 0) > 2 * np.count_nonzero(glance > Reason.SHADOW.value):
+    measured, ghosts = np.count_nonzero(glance == 0), np.count_nonzero(glance == Reason.GHOST.value)
+    if ghosts > _FEW_GHOSTS * measured:
+        message = f"{source}: {cloud.rejected['ghost']:,} pixels were rejected as ghosts. {ADVICE['ghost']}"
+        warnings.warn(message, ScannerWarning, stacklevel=6)
+    if measured + ghosts > 2 * (np.count_nonzero(glance > Reason.SHADOW.value) - ghosts):
         return
     rejected = cloud.rejected
     points = cloud.reasons.size - sum(rejected.values())

@@ -33,6 +33,7 @@ _REASON_COLOURS = {
     Reason.OUT_OF_RANGE: "#009e73",
     Reason.NO_MATCH: "#e69f00",
     Reason.REMOVED: "#6b5b4a",
+    Reason.GHOST: "#ffffff",
 }
 
 

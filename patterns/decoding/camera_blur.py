@@ -1,0 +1,127 @@
+"""Measure the camera's blur from how far edges of brightness emboss the decoded coordinate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterns.decoding._fringe_quality import LOG_OFFSET, LOG_STEPS
+from patterns.decoding._kernels import Sensor
+from patterns.decoding.contrast_distortion import REACH
+from patterns.decoding.exposures import AxisImages
+from patterns.decoding.sampling import median, spread
+
+Array = NDArray[Any]
+
+# Pixels that are searched, and edge pixels that are used. The search widens only while it is in doubt.
+_EFFORTS = ((2**16, 1500), (2**20, 16000))
+_FEWEST_PIXELS, _FEWEST_BLOCKS = 12, 4
+_SIDE = 2 * REACH  # pixels from an edge to the surface beside it, which takes in a real blur's skirts
+_LEAST_STEP, _LEAST_GRADIENT = 0.3, 0.04  # of ln B: across an edge, and for each pixel on it
+_GRADIENT_SIGMAS = 4.0
+_NEAR_CLIPPING = 0.97
+_BLOCKS_A_SIDE = 16
+_SURE, _CLEAR = 25.0, 6.0  # standard errors: to stop at the first effort, and to be believed at all
+_RARER_KIND, _AGREEMENT = 0.1, 2.0  # edges that brighten and edges that darken must both be there, and agree
+_LARGEST_VARIANCE = 25.0
+
+
+def measure_blur_variance(
+    images: AxisImages,
+    contrast: Array,
+    sensor: Sensor,
+    noise_share: float,
+    rows: Array,
+    down: bool,
+    corrected: Callable[[float, Array, Array], Array],
+) -> float | None:
+    """s² in pixels², or None unless the evidence is clear. The stripes are crossed ``down`` or sideways.
+
+    ``corrected(variance, ys, xs)`` gives the coordinate at those pixels with a blur of that variance undone.
+    The right variance leaves no bump where an edge is crossed. Clipped pixels show a false edge.
+    """
+    height, width = contrast.shape
+    rows, found = rows[(rows >= _SIDE) & (rows < height - _SIDE)], None
+    for searched, most in _EFFORTS if width > 2 * _SIDE else ():
+        ys, xs, gradient = _edge_pixels(contrast, rows[spread(len(rows), max(searched // width, 8))], down)
+        level, amplitude = images.shading[ys, xs], np.exp(contrast[ys, xs] / LOG_STEPS - LOG_OFFSET)
+        noise = np.sqrt(0.5 * noise_share * (sensor.dark_variance + sensor.gain * level[1])) / amplitude[1]
+        sigma = np.sqrt(np.einsum("k,kp->p", [0.25, 1, 0.25], images.sigma[ys, xs] ** 2))
+        unclipped = (level + amplitude < _NEAR_CLIPPING * sensor.clip_level).all(axis=0)
+        usable = np.flatnonzero(np.isfinite(sigma) & unclipped & (gradient > _GRADIENT_SIGMAS * noise))
+        if len(usable) < _FEWEST_PIXELS:
+            return None
+        usable = usable[spread(len(usable), most)]
+        ys, xs, sigma = ys[:, usable], xs[:, usable], sigma[usable]
+        side = max(max(height, width) // _BLOCKS_A_SIDE, _SIDE)
+        blocks = np.unique(ys[1] // side * width + xs[1] // side, return_inverse=True)[1]
+
+        seen, variance = _bump(images.coordinate[ys, xs]), 1.0
+        for _ in range(2):
+            unit = (seen - _bump(corrected(variance, ys, xs))) / variance
+            slope, error, weight = _slope(unit, seen, sigma, blocks)
+            variance = float(np.clip(slope, 0.1, _LARGEST_VARIANCE))
+        clear = _CLEAR * error < slope == variance and _both_kinds_agree(unit, seen, weight, slope)
+        found = slope if clear else None
+        if (clear and slope > _SURE * error) or slope + 3 * error < 0.1 or len(rows) * width <= searched:
+            break
+    return found
+
+
+def _edge_pixels(contrast: Array, rows: Array, down: bool) -> tuple[Array, Array, Array]:
+    """The rows and columns (3, count) of a pixel on an edge and of one to each side, and its gradient."""
+
+    def change(reach: int) -> Array:
+        end, shift = contrast.shape[1] - _SIDE, 0 if down else reach
+        after = contrast[rows + reach * down, _SIDE + shift : end + shift]
+        return np.asarray(
+            after.astype(np.float32) - contrast[rows - reach * down, _SIDE - shift : end - shift]
+        )
+
+    step = change(REACH)
+    gradient = change(1) * np.sign(step) / (2 * LOG_STEPS)
+    line, x = np.nonzero((gradient > _LEAST_GRADIENT) & (abs(step) > _LEAST_STEP * LOG_STEPS))
+    sides = np.arange(-1, 2)[:, None] * _SIDE
+    return rows[line] + sides * down, x + _SIDE + sides * (not down), gradient[line, x]
+
+
+def _bump(values: Array) -> Array:
+    return np.asarray(values[1] - (values[0] + values[2]) / 2, np.float64)
+
+
+def _slope(unit: Array, seen: Array, sigma: Array, blocks: Array) -> tuple[float, float, Array]:
+    """seen = slope · unit, its standard error and each pixel's weight.
+
+    Where the edge is the surface's own, pixels or whole blocks of them disagree, and are left out.
+    """
+    strong = abs(unit) > max(median(abs(unit), 0.6), 1e-6)
+    slope, error, weight = median(seen[strong] / unit[strong]), np.inf, np.zeros(len(unit))
+    for _ in range(6 if strong.any() else 0):
+        scale = np.hypot(sigma, 0.1 * slope * unit)
+        left = (seen - slope * unit) / scale
+        weight = _tukey(left, median(abs(left[strong]))) / scale**2
+        evidence, pull = (np.bincount(blocks, weight * unit * each) for each in (unit, seen - slope * unit))
+        # A block's pixels share their errors, so no block counts for more than a tenth's precision.
+        worth = 1 / (1 + evidence * (0.1 * slope) ** 2)
+        off = pull * np.sqrt(worth / (evidence + 1e-12))
+        worth *= _tukey(off, median(abs(off[evidence > 0.2 * evidence.mean()])) * 0.6)
+        total, weight = np.sum(worth * evidence) + 1e-12, weight * worth[blocks]
+        slope += float(np.sum(worth * pull) / total)
+        enough = total**2 > _FEWEST_BLOCKS * np.sum((worth * evidence) ** 2)
+        error = 1.5 * float(np.sqrt(np.sum((worth * pull) ** 2)) / total) if enough else np.inf
+    return slope, error, weight
+
+
+def _tukey(residuals: Array, usual: float) -> Array:
+    return np.asarray(np.clip(1 - (residuals / (7 * usual + 1e-9)) ** 2, 0, 1) ** 2)
+
+
+def _both_kinds_agree(unit: Array, seen: Array, weight: Array, slope: float) -> bool:
+    """Edges of one kind alone may be creases, whose faces are lit differently."""
+    evidence, sums = (np.bincount(unit > 0, weight * unit * each, 2) for each in (unit, seen))
+    ratios = sums / (slope * evidence + 1e-12)
+    return bool(
+        evidence.min() > _RARER_KIND * evidence.sum()
+        and (abs(np.log(ratios.clip(1e-9))) < np.log(_AGREEMENT)).all()
+    )

@@ -1,0 +1,136 @@
+"""The passes that follow the decoding of one axis, in their order.
+
+Each first measures its fault on a sample of the scan, and then treats every pixel from its near
+neighbours alone, or is skipped if the sample shows nothing.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterns.blocks import Phase
+from patterns.decoding._kernels import AxisPlan, Sensor
+from patterns.decoding.camera_blur import measure_blur_variance
+from patterns.decoding.contrast_distortion import PIXEL_VARIANCE, Distortion, correct_rows
+from patterns.decoding.exposures import AxisImages, Quality
+from patterns.decoding.sampling import measured_rows, typical_slopes
+from patterns.decoding.scatter import widen_sigma
+from patterns.decoding.stripe_errors import remove_stripe_errors
+from patterns.shared.arrays import empty_together
+from patterns.shared.jit import over_rows
+
+Array = NDArray[Any]
+
+_USUAL_VARIANCE = 0.6  # pixels², of a camera in focus. Sigma allows for it where the blur is not known
+_BLUR_DOUBT = 0.1  # of a known variance, since it changes with depth
+_LEAST_GRADIENT = 0.01, 0.025  # under fringes, and under a Gray code, whose contrast rests on two frames
+
+
+@dataclass(frozen=True)
+class Blur:
+    """The camera's, in pixels² and with the pixel's own area: as stated, and as the scan shows it."""
+
+    stated: float | None = None
+    seen: float | None = None
+    raw: bool = False
+
+    @property
+    def applied(self) -> float:
+        return 0.0 if self.raw else self.stated or self.seen or 0.0
+
+    @property
+    def likely(self) -> float:
+        return self.seen or self.stated or _USUAL_VARIANCE
+
+
+def blur_px(variance: float) -> float:
+    return math.sqrt(max(variance - PIXEL_VARIANCE, 0))
+
+
+@dataclass(frozen=True)
+class DecodedAxis:
+    """One exposure, as the kernel leaves it. ``fringes`` are the finest, if there are any."""
+
+    images: AxisImages
+    quality: Quality
+    plan: AxisPlan
+    fringes: Phase | None
+    sensor: Sensor
+
+    @cached_property
+    def rows(self) -> NDArray[np.intp]:
+        return measured_rows(self.images.reasons)
+
+    @cached_property
+    def slopes(self) -> tuple[float, float]:
+        return typical_slopes(self.images.coordinate, self.rows)
+
+    @property
+    def cell(self) -> float:
+        return 0.0 if self.fringes else float(self.plan.stripes["cell"].min())
+
+    @property
+    def noise_share(self) -> float:
+        return 2 / self.fringes.steps if self.fringes else 0.5
+
+
+def seen_blur_variance(axis: DecodedAxis) -> float | None:
+    def trial(variance: float, ys: Array, xs: Array) -> Array:
+        rows, at = np.unique(ys, return_inverse=True)
+        only = np.zeros((len(rows), axis.images.sigma.shape[1]), np.uint8)
+        only[at.reshape(ys.shape), xs] = 1
+        return np.asarray(
+            _undistorted(axis, variance, 0, rows, only, only.copy())[0][at.reshape(ys.shape), xs]
+        )
+
+    if not any(axis.slopes):
+        return None
+    down = abs(axis.slopes[1]) > abs(axis.slopes[0])
+    inputs = axis.images, axis.quality.contrast, axis.sensor, axis.noise_share
+    return measure_blur_variance(*inputs, axis.rows, down, trial)
+
+
+def corrected(axis: DecodedAxis, blur: Blur) -> tuple[AxisImages, dict[str, float]]:
+    """The images, and the size of each correction. In a raw scan no coordinate moves, and sigma says so."""
+    images, sizes, fringes = axis.images, {}, axis.fringes
+    if not any(axis.slopes):
+        return images, {}
+    doubt = math.hypot(_BLUR_DOUBT * blur.applied, blur.likely - blur.applied)
+    rows, every = np.arange(len(images.sigma)), np.zeros((0, 0), np.uint8)
+    coordinate, (count, squares) = _undistorted(axis, blur.applied, doubt, rows, every, axis.quality.excess)
+    images = images._replace(coordinate=coordinate)
+    if count:
+        sizes |= {"camera_blur_px": blur_px(blur.applied), "contrast_units": math.sqrt(squares / count)}
+    repeat, extent = fringes.period / fringes.steps if fringes else 0.0, float(axis.plan.extent)
+    if not blur.raw and (size := remove_stripe_errors(images, extent, axis.slopes, axis.cell, repeat)):
+        sizes["stripe_units"] = size
+    if (factor := widen_sigma(images, axis.quality, axis.sensor, fringes.steps if fringes else 0)) > 1:
+        sizes["sigma_factor"] = factor
+    return images, sizes
+
+
+def _undistorted(
+    axis: DecodedAxis, variance: float, doubt: float, rows: Array, only: Array, excess: Array
+) -> tuple[Array, Array]:
+    wavenumber = 2 * np.pi / axis.fringes.period if axis.fringes else 0
+    terms = [
+        variance,
+        doubt,
+        *axis.slopes,
+        wavenumber,
+        axis.cell,
+        axis.noise_share,
+        _LEAST_GRADIENT[not axis.fringes],
+    ]
+    images, model = axis.images, Distortion(*np.array(terms, np.float32))
+    inputs = (images.coordinate, images.sigma, axis.quality.contrast, images.shading, axis.sensor, model)
+    (out,), totals = empty_together((excess.shape, np.float32)), np.zeros((len(rows), 2))
+    over_rows(
+        len(rows),
+        lambda a, b: correct_rows(*inputs, *(each[a:b] for each in (rows, only, out, excess, totals))),
+    )
+    return out, totals.sum(axis=0)

@@ -1,0 +1,150 @@
+"""Reject pixels whose code may have been decided by light that bounced off another surface.
+
+Bounced light is spread out, so it swings with coarse patterns and not with fine ones. Where a coarse
+pattern swings over twice as far as the fine ones, spread light outvotes direct light. That does no harm
+if it is spread closely about the pixel's own place, as by defocus or in marble: then all the coarse bits
+swing fully, but for one whose edge is near. So such pixels go only where many around them break that
+rule, and some codes are broken too. A pixel that carries on a sound surface has the right code, and stays.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patterns.decoding._fringe_quality import LOG_OFFSET, LOG_STEPS
+from patterns.decoding._kernels import AxisPlan, Sensor
+from patterns.decoding.exposures import AxisImages
+from patterns.decoding.result import Reason
+from patterns.shared.jit import inline, kernel, over_rows
+
+Array = NDArray[Any]
+f32 = np.float32
+
+_OUTVOTED = 2.0
+_UNEVEN = 0.2  # of the largest swing: how much a coarse bit may fall short of it
+_COARSE = 1 / 32  # of the projector: the least distance between the edges of coarse bits
+_NOISE_SIGMAS = 3.0
+_TILE, _STRIDE, _AROUND = 16, 4, 2  # pixels; pixels between those that are sampled; tiles to each side
+_CONTRADICTING, _FEWEST = 0.1, 6  # the share and the number of the outvoted samples around a tile
+# Harmless bounce makes a few swings uneven too, but breaks no code.
+_BROKEN, _MOSTLY = 0.02, 0.4
+_WIDESPREAD, _NEARLY_ALL = 0.2, 0.8  # outvoted shares. A mere line of mixed pixels has less than the first
+_STEEPEST = 3.0  # times the usual slope
+_CODES_DISAGREE, _GHOST = Reason.CODES_DISAGREE.value, Reason.GHOST.value
+
+
+def reject_ghosts(
+    frames: Array, plan: AxisPlan, sensor: Sensor, images: AxisImages, contrast: Array, slope: float
+) -> None:
+    """``slope`` is the usual change of the coordinate from a pixel to the next."""
+    inputs = (frames, plan, sensor, images.reasons, images.shading, contrast)
+    counts = np.zeros((4, *(-(-side // _TILE) for side in contrast.shape)), np.int32)
+    over_rows(counts.shape[1], partial(_judge, *inputs, counts, np.zeros((0, 0), np.int8)))
+    if np.sum(counts[1]) >= _FEWEST:
+        padded = np.pad(counts, ((0, 0), (_AROUND,) * 2, (_AROUND,) * 2))
+        windows = np.lib.stride_tricks.sliding_window_view(padded, (2 * _AROUND + 1,) * 2, axis=(1, 2))
+        outvoted, contradicting, lit, broken = windows.sum(axis=(3, 4))
+        haunted = contradicting >= np.maximum(_CONTRADICTING * outvoted, _FEWEST)
+        haunted &= outvoted > _WIDESPREAD * lit
+        haunted &= (broken > _BROKEN * lit) | (contradicting > _MOSTLY * outvoted)
+        # Where nearly all is outvoted, the rest is a crease or a glint, whose bounced light is fine too.
+        verdicts = haunted.astype(np.int8) * (1 + (outvoted > _NEARLY_ALL * lit).astype(np.int8))
+        over_rows(counts.shape[1], partial(_judge, *inputs, counts, verdicts))
+        over_rows(len(contrast), partial(_acquit, *images[:3], f32(_STEEPEST * slope)))
+
+
+@kernel
+def _judge(
+    frames: Array,
+    plan: AxisPlan,
+    sensor: Sensor,
+    reasons: Array,
+    shading: Array,
+    contrast: Array,
+    counts: Array,
+    haunted: Array,
+    first: int,
+    end: int,
+) -> None:
+    """Count a sample of each tile's outvoted, contradicting, lit and broken pixels, or reject if ``haunted``."""
+    height, width = reasons.shape
+    swings, stride = np.empty(16, np.float32), 1 if haunted.size else _STRIDE
+    for y in range(first * _TILE, min(end * _TILE, height), stride):
+        for x in range(y // stride % stride, width, stride):
+            if (haunted.size and not haunted[y // _TILE, x // _TILE]) or (
+                reasons[y, x] != 0 and reasons[y, x] != _CODES_DISAGREE
+            ):
+                continue
+            level = f32(shading[y, x]) + f32(0.5)
+            coarse, fine = _swings(frames, plan, level, y, x, swings)
+            if len(plan.fringes):
+                fine = np.exp(f32(contrast[y, x]) * f32(1 / LOG_STEPS) - f32(LOG_OFFSET))
+            tile, noise = (y // _TILE, x // _TILE), np.sqrt(sensor.dark_variance + sensor.gain * level)
+            if haunted.size:
+                if reasons[y, x] == 0 and (coarse > f32(_OUTVOTED) * fine or haunted[tile] > 1):
+                    reasons[y, x] = _GHOST
+                continue
+            counts[2][tile] += 1
+            if coarse > f32(_OUTVOTED) * fine + f32(_NOISE_SIGMAS) * noise:
+                slack = f32(_UNEVEN) * coarse + f32(1.5 * _NOISE_SIGMAS) * noise
+                counts[0][tile] += 1
+                if len(plan.stripes):
+                    counts[1][tile] += _uneven(plan.stripes[0], plan.extent, swings, coarse - slack)
+                else:
+                    counts[1][tile] += reasons[y, x] != 0
+
+
+@kernel
+def _acquit(coordinate: Array, sigma: Array, reasons: Array, limit: np.float32, first: int, end: int) -> None:
+    """Give back the ghosts that join a sound point along their row, and blank the rest."""
+    width = reasons.shape[1]
+    for y in range(first, end):
+        row, own = coordinate[y], reasons[y]
+        for start, stop, step in ((1, width, 1), (width - 2, -1, -1)):
+            for x in range(start, stop, step):
+                if own[x] == _GHOST and own[x - step] == 0 and abs(row[x] - row[x - step]) < limit:
+                    own[x] = 0
+        for x in range(width):
+            if own[x] == _GHOST:
+                row[x] = sigma[y, x] = np.nan
+
+
+@inline
+def _swings(
+    frames: Array, plan: AxisPlan, level: np.float32, y: int, x: int, swings: Array
+) -> tuple[np.float32, np.float32]:
+    """The largest swing about the mid level and, with no fringes, that of the three finest Gray bits.
+
+    ``swings`` gets each bit's, finest first.
+    """
+    coarse = fine = f32(0)
+    for b in range(len(plan.fringes) if len(plan.fringes) > 1 else 0):
+        cosine = sine = f32(0)
+        for k in range(plan.fringes[b].first, plan.fringes[b].first + plan.fringes[b].steps):
+            cosine += plan.weights[0, k] * f32(frames[k, y, x])
+            sine += plan.weights[1, k] * f32(frames[k, y, x])
+        coarse = max(coarse, np.sqrt(cosine * cosine + sine * sine))
+    if len(plan.stripes):
+        block = plan.stripes[0]
+        for shown in range(block.bits):
+            k, bit = (
+                block.first + shown * (1 + block.inverses),
+                shown if block.lsb_first else block.bits - 1 - shown,
+            )
+            value = f32(frames[k, y, x])
+            swing = f32(0.5) * abs(value - f32(frames[k + 1, y, x])) if block.inverses else abs(value - level)
+            swings[bit], coarse = swing, max(coarse, swing)
+        for bit in range(0 if len(plan.fringes) else min(3, block.bits)):
+            fine = max(fine, swings[bit])
+    return coarse, fine
+
+
+@inline
+def _uneven(block: Any, extent: np.float32, swings: Array, least: np.float32) -> bool:
+    """Whether two coarse bits of a reflected code swing less than ``least``. Their edges lie far apart."""
+    weak = 0
+    for bit in range(block.bits if block.reflected else 0):
+        weak += swings[bit] < least and block.cell * (1 << bit) > _COARSE * extent
+    return weak > 1
