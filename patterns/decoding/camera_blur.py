@@ -19,11 +19,19 @@ _EFFORTS = ((2**16, 1500), (2**20, 16000))
 _FEWEST_PIXELS, _FEWEST_BLOCKS = 12, 4
 _SIDE = 2 * REACH  # pixels from an edge to the surface beside it, which takes in a real blur's skirts
 _LEAST_STEP, _LEAST_GRADIENT = 0.3, 0.04  # of ln B: across an edge, and for each pixel on it
+_STRONG_STEP, _PLAIN = 1.2, 0.2
 _GRADIENT_SIGMAS = 4.0
+_LEVEL_SHARE = 0.5
+_STENCIL = np.array([0, -_SIDE, _SIDE, -2 * _SIDE, 2 * _SIDE, -2, 2])  # pixels across an edge
+# How far its middle stands off the surface beside it, off each side's own slope, and off its near neighbours.
+_BUMP = np.array([1, -0.5, -0.5, 0, 0, 0, 0])
+_BUMP_AT_CREASE = np.array([1, -1, -1, 0.5, 0.5, 0, 0])
+_ROUGHNESS = np.array([1, 0, 0, 0, 0, -0.5, -0.5])
 _NEAR_CLIPPING = 0.97
 _BLOCKS_A_SIDE = 16
 _SURE, _CLEAR = 25.0, 6.0  # standard errors: to stop at the first effort, and to be believed at all
 _RARER_KIND, _AGREEMENT = 0.1, 2.0  # edges that brighten and edges that darken must both be there, and agree
+_ROUGHER = 1.03  # the correction may add noise, but no more than this
 _LARGEST_VARIANCE = 25.0
 
 
@@ -42,27 +50,39 @@ def measure_blur_variance(
     The right variance leaves no bump where an edge is crossed. Clipped pixels show a false edge.
     """
     height, width = contrast.shape
-    rows, found = rows[(rows >= _SIDE) & (rows < height - _SIDE)], None
-    for searched, most in _EFFORTS if width > 2 * _SIDE else ():
+    rows, found = rows[(rows >= 2 * _SIDE) & (rows < height - 2 * _SIDE)], None
+    for searched, most in _EFFORTS if width > 4 * _SIDE else ():
         ys, xs, gradient = _edge_pixels(contrast, rows[spread(len(rows), max(searched // width, 8))], down)
         level, amplitude = images.shading[ys, xs], np.exp(contrast[ys, xs] / LOG_STEPS - LOG_OFFSET)
-        noise = np.sqrt(0.5 * noise_share * (sensor.dark_variance + sensor.gain * level[1])) / amplitude[1]
-        sigma = np.sqrt(np.einsum("k,kp->p", [0.25, 1, 0.25], images.sigma[ys, xs] ** 2))
+        noise = np.sqrt(0.5 * noise_share * (sensor.dark_variance + sensor.gain * level[0])) / amplitude[0]
+        sigma = np.sqrt(_mixed(_BUMP**2, images.sigma[ys, xs] ** 2))
         unclipped = (level + amplitude < _NEAR_CLIPPING * sensor.clip_level).all(axis=0)
-        usable = np.flatnonzero(np.isfinite(sigma) & unclipped & (gradient > _GRADIENT_SIGMAS * noise))
+        # Fringes also fade where the surface steepens, but then the mean level does not.
+        steps = np.log(level[2] + 0.5) - np.log(level[1] + 0.5), np.log(amplitude[2] / amplitude[1])
+        darkens = steps[0] * steps[1] >= _LEVEL_SHARE * steps[1] ** 2
+        usable = np.flatnonzero(
+            np.isfinite(sigma) & unclipped & darkens & (gradient > _GRADIENT_SIGMAS * noise)
+        )
         if len(usable) < _FEWEST_PIXELS:
             return None
         usable = usable[spread(len(usable), most)]
         ys, xs, sigma = ys[:, usable], xs[:, usable], sigma[usable]
         side = max(max(height, width) // _BLOCKS_A_SIDE, _SIDE)
-        blocks = np.unique(ys[1] // side * width + xs[1] // side, return_inverse=True)[1]
+        blocks = np.unique(ys[0] // side * width + xs[0] // side, return_inverse=True)[1]
 
-        seen, variance = _bump(images.coordinate[ys, xs]), 1.0
+        seen, variance = images.coordinate[ys, xs].astype(np.float64), 1.0
         for _ in range(2):
-            unit = (seen - _bump(corrected(variance, ys, xs))) / variance
-            slope, error, weight = _slope(unit, seen, sigma, blocks)
+            unit = (seen - corrected(variance, ys, xs)) / variance
+            slope, error, weight = _slope(_mixed(_BUMP, unit), _mixed(_BUMP, seen), sigma, blocks)
             variance = float(np.clip(slope, 0.1, _LARGEST_VARIANCE))
-        clear = _CLEAR * error < slope == variance and _both_kinds_agree(unit, seen, weight, slope)
+        clear = _CLEAR * error < slope == variance and all(
+            _both_kinds_agree(_mixed(_BUMP, unit), _mixed(mix, unit), _mixed(mix, seen), weight, slope)
+            for mix in (_BUMP, _BUMP_AT_CREASE)
+        )
+        before, after = (
+            np.sum(weight * abs(_mixed(_ROUGHNESS, each))) for each in (seen, seen - slope * unit)
+        )
+        clear &= after < _ROUGHER * before
         found = slope if clear else None
         if (clear and slope > _SURE * error) or slope + 3 * error < 0.1 or len(rows) * width <= searched:
             break
@@ -70,24 +90,30 @@ def measure_blur_variance(
 
 
 def _edge_pixels(contrast: Array, rows: Array, down: bool) -> tuple[Array, Array, Array]:
-    """The rows and columns (3, count) of a pixel on an edge and of one to each side, and its gradient."""
+    """The rows and columns of the stencil about each pixel on an edge, and that pixel's gradient."""
 
     def change(reach: int) -> Array:
-        end, shift = contrast.shape[1] - _SIDE, 0 if down else reach
-        after = contrast[rows + reach * down, _SIDE + shift : end + shift]
+        end, shift = contrast.shape[1] - 2 * _SIDE, 0 if down else reach
+        after = contrast[rows + reach * down, 2 * _SIDE + shift : end + shift]
         return np.asarray(
-            after.astype(np.float32) - contrast[rows - reach * down, _SIDE - shift : end - shift]
+            after.astype(np.float32) - contrast[rows - reach * down, 2 * _SIDE - shift : end - shift]
         )
 
     step = change(REACH)
     gradient = change(1) * np.sign(step) / (2 * LOG_STEPS)
     line, x = np.nonzero((gradient > _LEAST_GRADIENT) & (abs(step) > _LEAST_STEP * LOG_STEPS))
-    sides = np.arange(-1, 2)[:, None] * _SIDE
-    return rows[line] + sides * down, x + _SIDE + sides * (not down), gradient[line, x]
+    # The shading of ridges rises and falls too. An edge is stronger than that, or has a plain side.
+    size, beside = abs(step[line, x]), np.arange(REACH + 1, 2 * _SIDE + 1, 3)[:, None] * [[[-1]], [[1]]]
+    ranges = np.ptp(contrast[rows[line] + beside * down, x + 2 * _SIDE + beside * (not down)], axis=1)
+    line, x = (
+        each[(size > _STRONG_STEP * LOG_STEPS) | (ranges.min(axis=0) < _PLAIN * size)] for each in (line, x)
+    )
+    sides = _STENCIL[:, None]
+    return rows[line] + sides * down, x + 2 * _SIDE + sides * (not down), gradient[line, x]
 
 
-def _bump(values: Array) -> Array:
-    return np.asarray(values[1] - (values[0] + values[2]) / 2, np.float64)
+def _mixed(weights: Array, values: Array) -> Array:
+    return np.asarray(np.einsum("k,kp->p", weights, values))
 
 
 def _slope(unit: Array, seen: Array, sigma: Array, blocks: Array) -> tuple[float, float, Array]:
@@ -117,9 +143,9 @@ def _tukey(residuals: Array, usual: float) -> Array:
     return np.asarray(np.clip(1 - (residuals / (7 * usual + 1e-9)) ** 2, 0, 1) ** 2)
 
 
-def _both_kinds_agree(unit: Array, seen: Array, weight: Array, slope: float) -> bool:
+def _both_kinds_agree(bump: Array, unit: Array, seen: Array, weight: Array, slope: float) -> bool:
     """Edges of one kind alone may be creases, whose faces are lit differently."""
-    evidence, sums = (np.bincount(unit > 0, weight * unit * each, 2) for each in (unit, seen))
+    evidence, sums = (np.bincount(bump > 0, weight * bump * each, 2) for each in (unit, seen))
     ratios = sums / (slope * evidence + 1e-12)
     return bool(
         evidence.min() > _RARER_KIND * evidence.sum()

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.blocks import Phase
+from patterns.decoding._fringe_quality import LOG_STEPS
 from patterns.decoding._kernels import AxisPlan, Sensor
 from patterns.decoding.camera_blur import measure_blur_variance
 from patterns.decoding.contrast_distortion import PIXEL_VARIANCE, Distortion, correct_rows
 from patterns.decoding.exposures import AxisImages, Quality
-from patterns.decoding.sampling import measured_rows, typical_slopes
+from patterns.decoding.sampling import measured_rows, median, spread, typical_slopes
 from patterns.decoding.scatter import widen_sigma
 from patterns.decoding.stripe_errors import remove_stripe_errors
 from patterns.shared.arrays import empty_together
@@ -27,7 +28,8 @@ Array = NDArray[Any]
 
 _USUAL_VARIANCE = 0.6  # pixels², of a camera in focus. Sigma allows for it where the blur is not known
 _BLUR_DOUBT = 0.1  # of a known variance, since it changes with depth
-_LEAST_GRADIENT = 0.01, 0.025  # under fringes, and under a Gray code, whose contrast rests on two frames
+# A gradient of ln B counts from here, or from this many times the image's lowest decile, which is noise.
+_LEAST_GRADIENT, _ROUGHNESSES = 0.01, 6.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,16 @@ class DecodedAxis:
     @cached_property
     def slopes(self) -> tuple[float, float]:
         return typical_slopes(self.images.coordinate, self.rows)
+
+    @cached_property
+    def least_gradient(self) -> float:
+        contrast, step = self.quality.contrast, self.images.sigma.shape[1] // 256 | 1
+        rows = self.rows[(self.rows > 0) & (self.rows < len(contrast) - 1)]
+        rows = rows[spread(len(rows), 16)]
+        across = contrast[rows, 2::step].astype(np.float32) - contrast[rows, :-2:step]
+        down = contrast[rows + 1, 1:-1:step].astype(np.float32) - contrast[rows - 1, 1:-1:step]
+        gradients = np.hypot(across, down)[self.images.reasons[rows, 1:-1:step] == 0] / (2 * LOG_STEPS)
+        return max(_LEAST_GRADIENT, _ROUGHNESSES * median(gradients, 0.1))
 
     @property
     def cell(self) -> float:
@@ -124,7 +136,7 @@ def _undistorted(
         wavenumber,
         axis.cell,
         axis.noise_share,
-        _LEAST_GRADIENT[not axis.fringes],
+        axis.least_gradient,
     ]
     images, model = axis.images, Distortion(*np.array(terms, np.float32))
     inputs = (images.coordinate, images.sigma, axis.quality.contrast, images.shading, axis.sensor, model)

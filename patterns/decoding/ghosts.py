@@ -31,14 +31,20 @@ _CONTRADICTING, _FEWEST = 0.1, 6  # the share and the number of the outvoted sam
 # Harmless bounce makes a few swings uneven too, but breaks no code.
 _BROKEN, _MOSTLY = 0.02, 0.4
 _WIDESPREAD, _NEARLY_ALL = 0.2, 0.8  # outvoted shares. A mere line of mixed pixels has less than the first
-_STEEPEST = 3.0  # times the usual slope
+# A surface carries on if a step is as usual within this many slopes, and this share of a fringe.
+_STEEPEST, _WRONG_ORDER = 3.0, 0.4
 _CODES_DISAGREE, _GHOST = Reason.CODES_DISAGREE.value, Reason.GHOST.value
 
 
 def reject_ghosts(
-    frames: Array, plan: AxisPlan, sensor: Sensor, images: AxisImages, contrast: Array, slope: float
+    frames: Array,
+    plan: AxisPlan,
+    sensor: Sensor,
+    images: AxisImages,
+    contrast: Array,
+    slopes: tuple[float, float],
 ) -> None:
-    """``slope`` is the usual change of the coordinate from a pixel to the next."""
+    """``slopes`` are the usual changes of the coordinate from a pixel to the next, to the right and down."""
     inputs = (frames, plan, sensor, images.reasons, images.shading, contrast)
     counts = np.zeros((4, *(-(-side // _TILE) for side in contrast.shape)), np.int32)
     over_rows(counts.shape[1], partial(_judge, *inputs, counts, np.zeros((0, 0), np.int8)))
@@ -52,7 +58,11 @@ def reject_ghosts(
         # Where nearly all is outvoted, the rest is a crease or a glint, whose bounced light is fine too.
         verdicts = haunted.astype(np.int8) * (1 + (outvoted > _NEARLY_ALL * lit).astype(np.int8))
         over_rows(counts.shape[1], partial(_judge, *inputs, counts, verdicts))
-        over_rows(len(contrast), partial(_acquit, *images[:3], f32(_STEEPEST * slope)))
+        limit = min(_STEEPEST * np.hypot(*slopes), _WRONG_ORDER * float(plan.stages["period"].min()))
+        ghosts = np.flatnonzero(images.reasons == _GHOST)
+        _acquit(images.coordinate, images.reasons, *slopes, limit, ghosts)
+        ghosts = ghosts[images.reasons.ravel()[ghosts] == _GHOST]
+        images.coordinate.ravel()[ghosts] = images.sigma.ravel()[ghosts] = np.nan
 
 
 @kernel
@@ -97,18 +107,29 @@ def _judge(
 
 
 @kernel
-def _acquit(coordinate: Array, sigma: Array, reasons: Array, limit: np.float32, first: int, end: int) -> None:
-    """Give back the ghosts that join a sound point along their row, and blank the rest."""
-    width = reasons.shape[1]
-    for y in range(first, end):
-        row, own = coordinate[y], reasons[y]
-        for start, stop, step in ((1, width, 1), (width - 2, -1, -1)):
-            for x in range(start, stop, step):
-                if own[x] == _GHOST and own[x - step] == 0 and abs(row[x] - row[x - step]) < limit:
-                    own[x] = 0
-        for x in range(width):
-            if own[x] == _GHOST:
-                row[x] = sigma[y, x] = np.nan
+def _acquit(
+    coordinate: Array, reasons: Array, right: float, down: float, limit: float, ghosts: Array
+) -> None:
+    """Give back the ``ghosts`` that join a sound point, directly or through each other."""
+    height, width = reasons.shape
+    waiting, count = np.empty(len(ghosts), np.intp), 0
+    for ghost in ghosts:
+        pixel = ghost
+        while pixel >= 0:
+            y, x = divmod(pixel, width)
+            for step in range(8):  # to the four sides, and over a hole of one pixel
+                gap = (1 + step // 4) * (1 if step % 2 else -1)
+                row, column = (y + gap, x) if step % 4 < 2 else (y, x + gap)
+                if (
+                    not (0 <= row < height and 0 <= column < width)
+                    or reasons[y, x] + reasons[row, column] != _GHOST
+                ):
+                    continue
+                usual = (row - y) * down + (column - x) * right
+                if abs(coordinate[row, column] - coordinate[y, x] - usual) < limit:
+                    waiting[count], count = pixel if reasons[y, x] else row * width + column, count + 1
+                    reasons[y, x] = reasons[row, column] = 0
+            pixel, count = (waiting[count - 1], count - 1) if count else (-1, 0)
 
 
 @inline

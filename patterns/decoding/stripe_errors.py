@@ -4,8 +4,10 @@ A surface can be ridged along the stripes too, so an offset is laid to the proje
 
 - is the same along the whole stripe;
 - is fine, or repeats with the code itself;
-- is no stronger than the offsets at most other coordinates, as a lone ridge would be; and
+- is no stronger than at most other coordinates, and no part of a wider bump, as a ridge would be; and
 - leaves the shading even, as a sloping surface does not.
+
+What is too wide to tell from the surface stays, and goes into sigma.
 """
 
 import math
@@ -25,7 +27,7 @@ f32 = np.float32
 _LINES = (32, 256)  # across the stripes: to look for offsets, and to learn them
 _BANDS = 8  # along the stripes
 _FINE_UNITS, _FINE_CELLS = 8.0, 4.0  # the longest ripple that counts as fine, under fringes and Gray code
-_FEWEST_WINDOWS = 5
+_FEWEST_WINDOWS = 4
 _SIGNIFICANCE = 3.0  # the offsets' power over that of their disagreement
 _LONE = 4.0  # times the usual power
 _SHADED = 0.15  # the shading's relative ripple for each unit of the offsets' slope
@@ -39,7 +41,7 @@ def remove_stripe_errors(
     ``cell`` is that of a Gray code that stands alone. Errors of fringes ``repeat`` once for each step.
     """
     fine = _FINE_CELLS * cell if cell else _FINE_UNITS
-    repeat = repeat if repeat > fine / 2 else 0
+    repeat = 2 * fine if cell else repeat if repeat > fine / 2 else 0
     window = repeat * math.ceil(2 * fine / repeat) if repeat else 2 * fine
     pitch = cell / 4 if cell else repeat / round(2 * repeat) if repeat else 0.5
     sideways = abs(slopes[0]) >= abs(slopes[1])
@@ -52,8 +54,8 @@ def remove_stripe_errors(
         sums = np.zeros((3, _BANDS, int((extent + 1) / pitch) + 2))
         rows = (np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading))
         _gather(*rows, window, window / slope / 2, pitch, sums)
-        offsets, doubt, covered = _offsets(sums, pitch, window, fine, repeat, bool(cell), significance)
-        if not offsets.any():
+        offsets, doubt, covered = _offsets(sums, pitch, window, fine, repeat, significance)
+        if not doubt:
             return 0.0
     nodes = np.arange(len(offsets)) * pitch
     table = np.interp(nodes, np.maximum.accumulate(nodes + offsets), offsets).astype(np.float32)
@@ -62,7 +64,7 @@ def remove_stripe_errors(
 
 
 def _offsets(
-    sums: Array, pitch: float, window: float, fine: float, repeat: float, edges: bool, significance: float
+    sums: Array, pitch: float, window: float, fine: float, repeat: float, significance: float
 ) -> tuple[Array, float, Array]:
     """The projector's offset at each node, its uncertainty, and which nodes were seen."""
     with np.errstate(invalid="ignore"):
@@ -70,7 +72,7 @@ def _offsets(
     seen = np.cumsum(sums[0] > 0, axis=0)
     covered, span = seen[-1] >= 2, round(window / pitch)
     offsets, doubt = np.zeros(len(covered)), 0.0
-    if _smooth(covered, span).round().sum() + covered.sum() < _FEWEST_WINDOWS * span:
+    if covered.sum() < _FEWEST_WINDOWS * span:
         return offsets, doubt, covered
     # The two halves of each stripe's length: what they agree on, and how much they do not.
     one, other = (
@@ -78,31 +80,50 @@ def _offsets(
     )
     common, apart = _middle(bands) * covered, (one - other) / 2
 
-    if repeat:
-        folded, folded_apart = (_fold(each, covered, round(repeat / pitch)) for each in (common, apart))
-        again = _fold(
-            common * (-1) ** (np.arange(len(common)) // round(repeat / pitch)), covered, round(repeat / pitch)
-        )
-        if np.mean(folded**2) > 2 * significance * max(np.mean(folded_apart**2), np.mean(again**2)):
-            offsets, common = folded, common - folded * covered
-
     frequency = np.fft.rfftfreq(len(common), pitch)
-    passed = np.clip((frequency * fine - 0.75) * 4, 0, 1)
     response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3
-    own, noise, shade = (
-        np.fft.rfft(each) * passed / response.clip(0.5) for each in (common, apart, _middle(shades) * covered)
+    shade = _middle(shades) * covered
+
+    def local(values: Array, windows: float = 1) -> Array:
+        return _smooth(values, round(windows * span))
+
+    def shaded(ripple: Array) -> Array:
+        rise = np.gradient(ripple, pitch)
+        return np.asarray(abs(local(rise * shade, 3)) > _SHADED * local(rise**2, 3))
+
+    if period := round(repeat / pitch):
+        # Turning every other period over shows how much would fold up by chance.
+        turned = common * (-1) ** (np.arange(len(common)) // period)
+        folded, *by_chance = (_fold(each, covered, period) for each in (common, apart, turned))
+        if (
+            np.var(folded) > 2 * significance * max(map(np.var, by_chance))
+            and max(shaded(each)[covered].mean() for each in (folded, common)) < 0.5
+        ):
+            offsets, common, doubt = folded, common - folded * covered, np.var(by_chance[0]) + 1e-12
+
+    passed = np.clip((frequency * fine - 1) * 4, 0, 1)
+    whole, noise = np.fft.rfft(common), np.fft.rfft(apart)
+    gain = np.clip(1 - 2 * _smooth(abs(noise) ** 2, 15) / (_smooth(abs(whole) ** 2, 15) + 1e-20), 0, 1)
+    own, unsure = (
+        np.fft.irfft(each * gain * passed / response.clip(0.5), len(common)) for each in (whole, noise)
     )
-    power, noise_power = (_smooth(abs(each) ** 2, 15) for each in (own, noise))
-    gain = np.clip(1 - 2 * noise_power / (power + 1e-20), 0, 1)
-    own, noise, shade = (np.fft.irfft(each * gain, len(common)) for each in (own, noise, shade))
-    energy = _smooth(own**2, span)
-    usual, unsure = median(energy[covered]), float(np.mean(noise[covered] ** 2))
-    if usual > 2 * significance * unsure + 1e-6:
-        rise = np.gradient(own, pitch)
-        shaded = abs(_smooth(rise * shade, 3 * span)) > _SHADED * _smooth(rise**2, 3 * span)
-        surface = _smooth(shaded | (energy > _LONE * usual), span) > 0.01
-        offsets, doubt = offsets + own * _smooth(~surface, span // 2), math.sqrt(unsure)
-    return offsets, doubt, covered
+    wide = np.fft.irfft(whole * gain * (1 - passed), len(common))
+    energy = local(own**2)
+    usual, least = median(energy[covered]), significance * 2 * np.mean(unsure[covered] ** 2) + 1e-6
+    if usual > least:
+        surface = (
+            shaded(own) | shaded(common) | (energy > _LONE * usual) | (local(wide**2, 2) > local(own**2, 2))
+        )
+        taken = own * local(local(surface) < 0.01, 0.5)
+        offsets, common, doubt = (
+            offsets + taken,
+            common - taken,
+            doubt + np.mean(unsure[covered] ** 2) + 1e-12,
+        )
+    left, by_chance = (median(local(each**2)[covered]) for each in (common, apart))
+    if left > 2 * significance * by_chance and shaded(common)[covered].mean() < 0.5:
+        doubt += left
+    return offsets, math.sqrt(doubt), covered
 
 
 def _middle(values: Array) -> Array:
@@ -134,7 +155,7 @@ def _gather(
     """
     lines, length = coordinate.shape
     totals, breaks, ahead = np.zeros((2, length + 1)), np.zeros(length + 1, np.int64), int(reach) + 1
-    ripple = np.empty(2)
+    means = np.empty((2, length))
     for line in range(lines):
         u, level, band = coordinate[line], shading[line], line * sums.shape[1] // lines
         for i in range(length):
@@ -144,6 +165,7 @@ def _gather(
                 totals[0, i] + (u[i] if sound else 0),
                 totals[1, i] + level[i],
             )
+        means[:] = np.nan
         for i in range(ahead, length - ahead):
             half = window * ahead / (abs(u[i + ahead] - u[i - ahead]) + 1e-9)
             if not (1 < half < 4 * reach and 2 * half + 1 < i < length - 2 * half - 2):
@@ -158,12 +180,23 @@ def _gather(
                     part = place - k
                     value = u[k] + (part - 1) / 4 * (u[k + 1] - u[k - 1]) if kind == 0 else level[k]
                     mean += share * (totals[kind, k] + part * value) / (6 * half)
-                ripple[kind] = u[i] - mean if kind == 0 else level[i] / (mean + 1) - mean / (mean + 1)
-            node, weight = int((u[i] - ripple[0] + 0.5) / pitch + 0.5), 1 / (sigma[line, i] ** 2 + 1e-4)
-            if 0 <= node < sums.shape[2] and abs(ripple[0]) < window / 16 + 4 * sigma[line, i]:
+                means[kind, i] = mean
+        # Towards an end of the surface the means run on straight.
+        for start, stop, step in ((ahead, length - 1, 1), (length - 1 - ahead, 0, -1)):
+            run = 0
+            for i in range(start, stop, step):
+                if means[0, i + step] == means[0, i + step] or breaks[i + step + 1] != breaks[i + step]:
+                    run = 0
+                elif run < 2 * ahead:
+                    means[0, i + step] = means[0, i] + (means[0, i] - means[0, i - step * ahead]) / ahead
+                    means[1, i + step], run = means[1, i], run + 1
+        for i in range(length):
+            weight = 1 / (sigma[line, i] ** 2 + 1e-4)
+            if abs(u[i] - means[0, i]) < window / 16 + 4 * sigma[line, i]:
+                node = min(max(int((means[0, i] + 0.5) / pitch + 0.5), 0), sums.shape[2] - 1)
                 sums[0, band, node] += weight
-                sums[1, band, node] += weight * ripple[0]
-                sums[2, band, node] += weight * ripple[1]
+                sums[1, band, node] += weight * (u[i] - means[0, i])
+                sums[2, band, node] += weight * (level[i] - means[1, i]) / (means[1, i] + 1)
 
 
 @kernel
