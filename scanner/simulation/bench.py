@@ -1,6 +1,7 @@
 """The whole bench without hardware: the real driver, an emulated LightCrafter and a simulated camera."""
 
 from contextlib import ExitStack
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ class SimulatedBench(Bench):
         self._simulated_camera = camera = SimulatedCamera(renderer, seed=seed)
         second = second_renderer(renderer)
         self._simulated_second = None if second is None else SimulatedCamera(second, seed=(seed, 2))
+        self._lamps = np.random.default_rng((seed, 3))
         with ExitStack() as on_failure:
             self._emulator = Emulator(on_trigger=self._trigger)
             on_failure.callback(self._emulator.close)
@@ -60,9 +62,11 @@ class SimulatedBench(Bench):
         return self.renderer.true_xyz
 
     def _trigger(self, flash: Flash) -> None:
+        # One seed for both cameras, drawn on demand so that flashes nobody photographs do not use any up.
+        flicker = cache(lambda: int(self._lamps.integers(2**63)))
         if self._simulated_second is not None:  # before the first, whose frame lets the capture go on
-            self._simulated_second.trigger(flash)
-        self._simulated_camera.trigger(flash)
+            self._simulated_second.trigger(flash, flicker)
+        self._simulated_camera.trigger(flash, flicker)
 
     def close(self, *, after: BaseException | None = None) -> None:
         try:

@@ -2,6 +2,7 @@
 
 import itertools
 import queue
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class SimulatedCamera:
     def __init__(self, renderer: Renderer, *, seed: int | tuple[int, ...] = 0) -> None:
         self.renderer = renderer
         self._rng = np.random.default_rng(seed)
-        self._exposures: queue.SimpleQueue[tuple[int, Flash]] | None = None
+        self._exposures: queue.SimpleQueue[tuple[int, Flash, Callable[[], int] | None]] | None = None
         self._ids = itertools.count()
         self._exposure_us = float(REFERENCE_EXPOSURE_US)
         self._triggered = True
@@ -49,10 +50,13 @@ class SimulatedCamera:
         self._exposure_us = float(exposure_us)
         return self._exposure_us
 
-    def trigger(self, flash: Flash) -> None:
-        """The trigger input. It returns at once, so the emulator's thread is never held up."""
+    def trigger(self, flash: Flash, flicker: Callable[[], int] | None = None) -> None:
+        """The trigger input. It returns at once, so the emulator's thread is never held up.
+
+        ``flicker`` gives the seed of the lamps' brightness during this flash.
+        """
         if (exposures := self._exposures) is not None:
-            exposures.put((next(self._ids), flash))
+            exposures.put((next(self._ids), flash, flicker))
 
     def arm(self, *, triggered: bool, frames: int) -> None:
         self._triggered = triggered
@@ -62,19 +66,24 @@ class SimulatedCamera:
         if (exposures := self._exposures) is None:
             raise DeviceError("The simulated camera is not armed. Call arm() first.")
         try:
-            number, flash = exposures.get(timeout=timeout_s)
+            number, flash, flicker = exposures.get(timeout=timeout_s)
         except queue.Empty:
             raise CameraTimeout(
                 f"The simulated camera got no trigger in {timeout_s:g} s. "
                 "Check that the projector's trigger output is enabled."
             ) from None
         while not self._triggered and not exposures.empty():
-            number, flash = exposures.get()
+            number, flash, flicker = exposures.get()
         # The DMD is mounted so that the short-axis flip gives an upright picture.
         image = unpack_bmp(flash.bmp)[:: 1 if flash.flip_short else -1, :: -1 if flash.flip_long else 1]
         lit_us = min(flash.exposure_us, self._exposure_us)
         pixels = self.renderer.photograph(
-            image, flash.bit_depth, self._rng, exposure_us=lit_us, led_current=flash.led_current
+            image,
+            flash.bit_depth,
+            self._rng,
+            exposure_us=lit_us,
+            led_current=flash.led_current,
+            _flicker=flicker() if flicker else None,
         )
         return Frame(pixels, id=number)
 

@@ -11,7 +11,6 @@ from scanner.simulation.shapes import Floats, Scene, dot
 from scanner.simulation.tracing import Hits
 
 _GRID_CELLS = 1200  # over the whole image; the work grows with its square
-_BOUNCES = 4
 _LEAST_COSINE = 0.05  # a pixel that grazes a silhouette would otherwise have no end of area
 _LIFT = 0.2  # of a patch's width: the centroid of a curved patch lies under its surface
 
@@ -22,6 +21,8 @@ class Interreflection:
     A patch is the part of one shape around one node of a grid over the image. Pixels belong to
     their four nodes with bilinear weights, so the bounced light is smooth within each shape.
     """
+
+    BOUNCES = 4
 
     def __init__(self, scene: Scene, camera: Lens, centres: Hits, shape: tuple[int, int]) -> None:
         self._seen = seen = np.flatnonzero(np.isfinite(centres.xyz[:, 2]))
@@ -36,8 +37,13 @@ class Interreflection:
         areas = shares.T @ pixel_areas
         mean = shares.T.multiply(pixel_areas).multiply(1 / areas[:, None]).tocsr()
         facing = mean @ normals
-        facing /= np.linalg.norm(facing, axis=1, keepdims=True)
-        factors = _form_factors(scene, mean @ points, facing, areas).astype(np.float32)
+        flatness = np.linalg.norm(facing, axis=1, keepdims=True)
+        facing /= flatness
+        middles = mean @ points
+        factors = _form_factors(scene, middles, facing, areas).astype(np.float32)
+
+        self._patches = middles, facing, flatness[:, 0], areas, np.rint(mean @ owners)
+        self._shares = shares
 
         self._mean, self._factors = mean.astype(np.float32), factors
         self._patch_albedos = (mean @ albedos).astype(np.float32)
@@ -47,13 +53,16 @@ class Interreflection:
         """Each pixel's bounced light, for flat images on any one scale."""
         bounced = np.zeros(len(direct), np.float32)
         if len(self._seen):
-            first = self._mean @ direct[self._seen].astype(np.float32)
-            arriving = np.zeros_like(first)
-            for _ in range(_BOUNCES):
-                # Not `@`: BLAS's waiting threads would take the cores from the renderer's own.
-                arriving = np.einsum("ij,j->i", self._factors, first + self._patch_albedos * arriving)
-            bounced[self._seen] = self._reflect @ arriving
+            bounced[self._seen] = self._pass_on(self._mean @ direct[self._seen].astype(np.float32))
         return bounced
+
+    def _pass_on(self, first: NDArray[np.float32]) -> NDArray[np.float32]:
+        """From each patch's direct light to each seen pixel's bounced light."""
+        arriving = np.zeros_like(first)
+        for _ in range(self.BOUNCES):
+            # Not `@`: BLAS's waiting threads would take the cores from the renderer's own.
+            arriving = np.einsum("ij,j->i", self._factors, first + self._patch_albedos * arriving)
+        return np.asarray(self._reflect @ arriving)
 
 
 def _surfaces(scene: Scene, points: Floats) -> tuple[NDArray[np.intp], Floats]:

@@ -1,6 +1,7 @@
 """How light gets from the mirrors to grey levels."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 from scanner.simulation.errors import SimulationError, check_positive, check_range
 
@@ -28,6 +29,15 @@ class Optics:
     noise: bool = True
     full_well: float = 20_000.0  # electrons at full scale, which sets the shot noise
     read_noise: float = 0.5  # grey levels
+    ambient_flicker: float = 0.0  # the room light's relative standard deviation from frame to frame
+    projector_flicker: float = 0.0  # the same for the projector's LED
+    stripe_error: float = 0.0  # standard deviation of the place of a stripe's edge, in projector units
+
+    @classmethod
+    def realistic(cls, **changes: Any) -> Self:
+        """A decent bench in a lit room, with a little of every fault. Keywords set any field."""
+        faults = {"camera_blur": 0.7, "ambient_level": 30.0, "interreflection": True, "stripe_error": 0.05}
+        return cls(**{**faults, "ambient_flicker": 0.02, "projector_flicker": 0.005, **changes})
 
     def __post_init__(self) -> None:
         check_range("defocus", self.defocus, 0, 50)
@@ -38,6 +48,9 @@ class Optics:
         check_range("camera_blur", self.camera_blur, 0, 50)
         check_positive("full_well", self.full_well)
         check_range("read_noise", self.read_noise, 0)
+        check_range("ambient_flicker", self.ambient_flicker, 0, 0.5)
+        check_range("projector_flicker", self.projector_flicker, 0, 0.5)
+        check_range("stripe_error", self.stripe_error, 0, 0.2)
         if self.camera_bits not in range(8, 17):
             raise SimulationError(f"camera_bits is a whole number from 8 to 16, not {self.camera_bits!r}.")
         if self.ambient_level >= self.white_level:

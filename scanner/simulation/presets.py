@@ -10,6 +10,7 @@ from patterns.errors import suggest
 from patterns.mirrors import MirrorArray, mirror_array
 from scanner.simulation._rod import Rod
 from scanner.simulation.errors import SimulationError, check_positive
+from scanner.simulation.finishes import Gloss, Print
 from scanner.simulation.sculpture import Sculpture
 from scanner.simulation.shapes import Floats, Plane, Scene, Shape, Sphere
 
@@ -81,6 +82,30 @@ def corner_scene() -> Scene:
         rotation, _ = cv2.Rodrigues(np.radians([0, turn_deg, 0]))
         middle = np.array([0, 0, 540]) + outwards * side / 2 * rotation[:, 0]
         faces.append(Plane(Transform(rotation, middle), size=(side, 400), albedo=0.9))
+    return Scene(faces)
+
+
+def printed_scene() -> Scene:
+    """A printed ball of radius 40 mm before a printed wall at 500 mm."""
+    wall = Plane.at_depth(_WORKING_DISTANCE, albedo=Print())
+    return Scene([wall, Sphere((-45, 10, 455), 40, albedo=Print())])
+
+
+def glossy_scene() -> Scene:
+    """A varnished ball of radius 45 mm, whose highlight clips, before a matte wall at 520 mm."""
+    return Scene([Plane.at_depth(520, albedo=0.7), Sphere((10, 0, 470), 45, albedo=0.5, gloss=Gloss())])
+
+
+def metal_groove_scene() -> Scene:
+    """Two faces of rough metal, 80° apart, with an upright crease at 540 mm.
+
+    With ``Optics(interreflection=True)`` each mirrors the other, and outshines its own direct light.
+    """
+    side, metal, faces = 110.0, Gloss(reflectance=0.7, roughness=0.2), []
+    for turn_deg, outwards in ((-58, -1), (42, 1)):
+        rotation, _ = cv2.Rodrigues(np.radians([0, turn_deg, 0]))
+        middle = np.array([0, 0, 540]) + outwards * side / 2 * rotation[:, 0]
+        faces.append(Plane(Transform(rotation, middle), size=(side, 160), albedo=0.25, gloss=metal))
     return Scene(faces)
 
 

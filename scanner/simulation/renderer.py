@@ -1,5 +1,6 @@
 """Photograph whatever is in a projector's mirror memory."""
 
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -12,11 +13,17 @@ from patterns.mirrors import MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
 from patterns.shared.jit import kernel, over_rows
 from scanner.simulation.errors import SimulationError, check_positive, check_range
+from scanner.simulation.finishes import gloss_of, has_finish
+from scanner.simulation.glossy_bounce import GlossyInterreflection
 from scanner.simulation.interreflection import Interreflection
 from scanner.simulation.light_field import LightField
 from scanner.simulation.optics import REFERENCE_EXPOSURE_US, REFERENCE_LED_CURRENT, Optics, led_brightness
 from scanner.simulation.shapes import Scene
+from scanner.simulation.subpixels import SPLIT, split_lens, to_pixels
 from scanner.simulation.tracing import Samples, Tracer
+from scanner.simulation.uneven_stripes import UnevenStripes
+
+_HIGHLIGHTS = 0.02  # the share of a glossy scene's lit pixels that may pass the white level
 
 
 class Renderer:
@@ -39,6 +46,8 @@ class Renderer:
         self.optics = optics or Optics()
         tracer, self._shape = _checked_tracer(scene, rig, self.mirrors)
         self._field = LightField(self.mirrors, self.optics.defocus)
+        error = self.optics.stripe_error
+        self._uneven = UnevenStripes(self.mirrors, error) if error else None
 
         centres = tracer.trace_centres(self._shape)
         xy = centres.projector_xy
@@ -49,20 +58,31 @@ class Renderer:
         for truth in (self.true_xyz, self.true_projector_xy, self.lit):
             truth.flags.writeable = False
 
-        self._samples = tracer.sample(centres, self._shape, self._field)
-        self._ambient = np.zeros(len(lit), np.float32)
+        self._split = any(map(has_finish, scene.shapes))
+        if self._split:
+            fine = replace(tracer, camera=split_lens(tracer.camera, self._shape))
+            shape = (SPLIT * self._shape[0], SPLIT * self._shape[1])
+            self._samples = fine.sample(fine.trace_centres(shape), shape, self._field, subpixels=True)
+        else:
+            self._samples = tracer.sample(centres, self._shape, self._field)
+        self._ambient = np.zeros(len(lit) * (SPLIT**2 if self._split else 1), np.float32)
         for samples in self._samples:
             self._ambient[samples.pixels] = samples.ambient * self.optics.ambient_level
 
-        self._interreflection = None
-        white = centres.direct * lit
+        self._interreflection: Interreflection | None = None
+        white, glossy = centres.direct * lit, any(map(gloss_of, scene.shapes))
         if self.optics.interreflection:
-            self._interreflection = Interreflection(scene, tracer.camera, centres, self._shape)
+            self._interreflection = (
+                GlossyInterreflection(tracer, centres, self._shape)
+                if glossy
+                else Interreflection(scene, tracer.camera, centres, self._shape)
+            )
             white += self._interreflection.bounce(white)
 
         bright = lit & (centres.direct > 0)
         headroom = self.optics.white_level - self.optics.ambient_level * centres.ambient[bright]
-        self._gain = float((headroom / white[bright]).min()) if bright.any() else 0.0
+        gains = headroom / white[bright] if bright.any() else np.zeros(1)
+        self._gain = float(np.quantile(gains, _HIGHLIGHTS) if glossy else gains.min())
 
     def photograph(
         self,
@@ -72,6 +92,7 @@ class Renderer:
         *,
         exposure_us: float = REFERENCE_EXPOSURE_US,
         led_current: float = REFERENCE_LED_CURRENT,
+        _flicker: int | None = None,  # a seed that cameras share when they see one flash
     ) -> NDArray[Any]:
         """The camera's frame of a (rows, columns) image with levels below 2**bit_depth.
 
@@ -80,13 +101,21 @@ class Renderer:
         """
         check_positive("exposure_us", exposure_us)
         check_range("led_current", led_current, 0)
+        rng, blur = np.random.default_rng(rng), self.optics.camera_blur
+        led, room = _flickered(self.optics, rng if _flicker is None else _flicker)
         light = self._direct_light(image, bit_depth)
         if self._interreflection is not None:
-            light += self._interreflection.bounce(light)
-        light *= self._gain * led_brightness(led_current)
-        light += self._ambient
+            bounced = self._interreflection.bounce(self._in_pixels(light))
+            if self._split:
+                bounced = bounced.reshape(self._shape).repeat(SPLIT, 0).repeat(SPLIT, 1).ravel()
+            light += bounced
+        light *= self._gain * led_brightness(led_current) * led
+        light += self._ambient if room == 1 else self._ambient * room
         light *= exposure_us / REFERENCE_EXPOSURE_US
-        return _sense(light.reshape(self._shape), self.optics, np.random.default_rng(rng))
+        light = self._in_pixels(light, blur).reshape(self._shape)
+        if blur > 0 and not self._split:
+            light = np.asarray(cv2.GaussianBlur(light, (0, 0), blur), np.float32)
+        return _sense(light, self.optics, rng)
 
     def photograph_sequence(self, sequence: PatternSequence, seed: int = 0) -> NDArray[Any]:
         """Draw a sequence and photograph each pattern: (frames, H, W)."""
@@ -103,12 +132,16 @@ class Renderer:
 
         Both are grey levels on the 8-bit scale, at the reference exposure and LED current.
         """
-        direct = self._direct_light(image, bit_depth) * np.float32(self._gain)
+        direct = self._in_pixels(self._direct_light(image, bit_depth)) * np.float32(self._gain)
         bounced = self._interreflection.bounce(direct) if self._interreflection else np.zeros_like(direct)
         return direct.reshape(self._shape), bounced.reshape(self._shape)
 
+    def _in_pixels(self, light: NDArray[np.float32], blur: float = 0.0) -> NDArray[np.float32]:
+        return to_pixels(light, self._shape, blur) if self._split else light
+
     def _direct_light(self, image: ArrayLike, bit_depth: int) -> NDArray[np.float32]:
-        grid = self._field.draw(self._mirror_brightness(image, bit_depth))
+        brightness = self._mirror_brightness(image, bit_depth)
+        grid = self._field.draw(self._uneven.shift(brightness) if self._uneven else brightness)
         light = np.zeros_like(self._ambient)
         for samples in self._samples:
             light[samples.pixels] = _gather(grid, samples)
@@ -150,10 +183,17 @@ def _checked_tracer(scene: Scene, rig: Rig, mirrors: MirrorArray) -> tuple[Trace
     return Tracer(scene, rig.camera, rig.projector, rig.projector_from_camera), rig.camera.size[::-1]
 
 
+def _flickered(optics: Optics, rng: np.random.Generator | int) -> tuple[float, float]:
+    """One frame's factors on the LED and on the room light. They are log-normal, with a mean of 1."""
+    if not (optics.projector_flicker or optics.ambient_flicker):
+        return 1.0, 1.0
+    variances = np.log1p(np.square([optics.projector_flicker, optics.ambient_flicker]))
+    led, room = np.random.default_rng(rng).lognormal(-variances / 2, np.sqrt(variances))
+    return float(led), float(room)
+
+
 def _sense(light: NDArray[np.float32], optics: Optics, rng: np.random.Generator) -> NDArray[Any]:
-    """Blur, noise, saturation and rounding, for light on the 8-bit scale, which is overwritten."""
-    if optics.camera_blur > 0:
-        light = np.asarray(cv2.GaussianBlur(light, (0, 0), optics.camera_blur), np.float32)
+    """Noise, saturation and rounding, for light on the 8-bit scale, which is overwritten."""
     if optics.noise:
         sigma = np.sqrt(light * (255 / optics.full_well) + optics.read_noise**2)
         light += sigma * rng.standard_normal(light.shape, dtype=np.float32)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from calibration.rig import Rig
 from calibration.transform import Transform
+from scanner.simulation.finishes import Gloss, gloss_of
 from scanner.simulation.renderer import Renderer
 from scanner.simulation.shapes import Floats, Scene, Shape
 
@@ -32,6 +33,15 @@ class _Reframed:
 
     shape: Shape
     camera_from_second: Transform
+
+    @property
+    def gloss(self) -> Gloss | None:
+        return gloss_of(self.shape)
+
+    @property
+    def albedo(self) -> object:
+        """Only to tell that the shape is printed."""
+        return getattr(self.shape, "albedo", None)
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
         pose = self.camera_from_second

@@ -1,4 +1,4 @@
-"""Matte surfaces to scan, in the camera's frame, in mm."""
+"""Surfaces to scan, in the camera's frame, in mm."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from calibration.transform import Transform
 from scanner.simulation.errors import SimulationError, check_positive, check_range
+from scanner.simulation.finishes import Gloss
 
 Floats = NDArray[np.float64]
+Albedo = float | Callable[[Floats, Floats], ArrayLike]
 
 
 @runtime_checkable
@@ -41,13 +43,13 @@ class Plane:
     camera_from_plane: Transform
     _: KW_ONLY
     size: tuple[float, float] | None = None
-    albedo: float | Callable[[Floats, Floats], ArrayLike] = 0.8
+    albedo: Albedo = 0.8
+    gloss: Gloss | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.camera_from_plane, Transform):
             raise SimulationError("A plane's pose is a Transform. For a wall at a depth, use Plane.at_depth.")
-        if not callable(self.albedo):
-            check_range("albedo", self.albedo, 0, 1)
+        _check_finish(self.albedo, self.gloss)
         if self.size is not None:
             if np.shape(self.size) != (2,):
                 raise SimulationError(f"A plane's size is a width and a height in mm, not {self.size!r}.")
@@ -56,9 +58,9 @@ class Plane:
             object.__setattr__(self, "size", tuple(self.size))
 
     @classmethod
-    def at_depth(cls, depth: float, *, albedo: float | Callable[[Floats, Floats], ArrayLike] = 0.8) -> Self:
+    def at_depth(cls, depth: float, *, albedo: Albedo = 0.8, gloss: Gloss | None = None) -> Self:
         """An endless wall square to the camera's axis."""
-        return cls(Transform(np.eye(3), (0, 0, depth)), albedo=albedo)
+        return cls(Transform(np.eye(3), (0, 0, depth)), albedo=albedo, gloss=gloss)
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
         pose = self.camera_from_plane
@@ -76,11 +78,7 @@ class Plane:
     def albedos(self, points: Floats) -> Floats:
         if not callable(self.albedo):
             return np.full(len(points), float(self.albedo))
-        x, y, _ = local_points(self.camera_from_plane, points).T
-        values = np.asarray(self.albedo(x, y), dtype=np.float64)
-        if values.shape not in ((), x.shape) or not ((values >= 0) & (values <= 1)).all():
-            raise SimulationError("A plane's albedo function must give one value from 0 to 1 for each point.")
-        return np.broadcast_to(values, x.shape)
+        return _painted("plane", self.albedo, local_points(self.camera_from_plane, points))
 
     def distance(self, points: ArrayLike) -> Floats:
         local = local_points(self.camera_from_plane, points)
@@ -93,19 +91,20 @@ class Plane:
 
 @dataclass(frozen=True)
 class Sphere:
-    """A ball of one albedo."""
+    """A ball. ``albedo`` is a number or a function of arrays of x and y from its centre."""
 
     centre: tuple[float, float, float]
     radius: float
     _: KW_ONLY
-    albedo: float = 0.8
+    albedo: Albedo = 0.8
+    gloss: Gloss | None = None
 
     def __post_init__(self) -> None:
         if np.shape(self.centre) != (3,) or not np.isfinite(self.centre).all():
             raise SimulationError(f"A sphere's centre is x, y and z in mm, not {self.centre!r}.")
         object.__setattr__(self, "centre", tuple(float(value) for value in self.centre))
         check_positive("radius", self.radius)
-        check_range("albedo", self.albedo, 0, 1)
+        _check_finish(self.albedo, self.gloss)
 
     def intersect(self, origin: Floats, directions: Floats) -> Floats:
         to_centre = self.centre - origin
@@ -119,7 +118,9 @@ class Sphere:
         return (points - self.centre) / self.radius
 
     def albedos(self, points: Floats) -> Floats:
-        return np.full(len(points), float(self.albedo))
+        if not callable(self.albedo):
+            return np.full(len(points), float(self.albedo))
+        return _painted("sphere", self.albedo, points - self.centre)
 
     def distance(self, points: ArrayLike) -> Floats:
         offsets = np.asarray(points, dtype=np.float64) - self.centre
@@ -146,6 +147,21 @@ class Scene:
         """Signed distance from points (..., 3) to the nearest shape. NaN stays NaN."""
         distances = np.array([shape.distance(points) for shape in self.shapes])
         return np.asarray(np.take_along_axis(distances, np.abs(distances).argmin(axis=0)[None], axis=0)[0])
+
+
+def _check_finish(albedo: Albedo, gloss: object) -> None:
+    if not callable(albedo):
+        check_range("albedo", albedo, 0, 1)
+    if not isinstance(gloss, Gloss | None):
+        raise SimulationError(f"gloss is a Gloss or None, not {gloss!r}. Write Gloss(roughness=0.1).")
+
+
+def _painted(name: str, albedo: Callable[[Floats, Floats], ArrayLike], local: Floats) -> Floats:
+    x, y, _ = local.T
+    values = np.asarray(albedo(x, y), dtype=np.float64)
+    if values.shape not in ((), x.shape) or not ((values >= 0) & (values <= 1)).all():
+        raise SimulationError(f"A {name}'s albedo function must give one value from 0 to 1 for each point.")
+    return np.broadcast_to(values, x.shape)
 
 
 def local_points(camera_from_shape: Transform, points: ArrayLike) -> Floats:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from calibration.lens import Lens
 from calibration.transform import Transform
 from patterns.shared.jit import over_rows
+from scanner.simulation.finishes import Gloss, gloss_of, lobe
 from scanner.simulation.light_field import LightField
 from scanner.simulation.shapes import Floats, Scene, dot
 
@@ -48,6 +49,11 @@ class Tracer:
     projector: Lens
     projector_from_camera: Transform
 
+    @property
+    def lamp(self) -> Floats:
+        """The projector's place."""
+        return np.asarray(-self.projector_from_camera.translation @ self.projector_from_camera.rotation)
+
     def trace(self, pixels: Floats) -> Hits:
         """Follow the rays through camera points (N, 2)."""
         rays = self.camera.unproject(pixels)
@@ -56,14 +62,19 @@ class Tracer:
         depth[np.isinf(depth)] = np.nan
         xyz = rays * depth[:, None]
         normals, albedo = np.zeros_like(xyz), np.zeros_like(depth)
+        pose, lamp = self.projector_from_camera, self.lamp
+        shine, mirrored = np.zeros_like(depth), np.zeros_like(depth)
         for shape, own_depth in zip(self.scene.shapes, depths, strict=True):
             seen = np.flatnonzero(own_depth == depth)
             if len(seen):
                 points = xyz.take(seen, axis=0)
                 normals[seen], albedo[seen] = shape.normals(points), shape.albedos(points)
+                if gloss := gloss_of(shape):
+                    shine[seen], mirrored[seen] = (
+                        _shine(gloss, points, normals[seen], lamp),
+                        gloss.reflectance,
+                    )
 
-        pose = self.projector_from_camera
-        lamp = -pose.translation @ pose.rotation
         beams = xyz - lamp
         in_projector = beams @ pose.rotation.T
         facing = dot(normals, rays)
@@ -73,8 +84,8 @@ class Tracer:
             unshaded[unshaded] = shape.intersect(lamp, beams.compress(unshaded, 0)) > 1 - _SHADOW_TOLERANCE
         # Lambert's law for a projector that lights a screen square to its axis evenly.
         z = np.where(unshaded, in_projector[:, 2], np.inf)
-        direct = np.where(unshaded, albedo * incidence / (z * z * z), 0)
-        ambient = np.nan_to_num(albedo * (1 + np.abs(facing) / np.sqrt(dot(rays, rays))) / 2)
+        direct = np.where(unshaded, (albedo + shine) * incidence / (z * z * z), 0)
+        ambient = np.nan_to_num((albedo + mirrored) * (1 + np.abs(facing) / np.sqrt(dot(rays, rays))) / 2)
         return Hits(xyz, self.projector.project(in_projector), direct, ambient, albedo, unshaded)
 
     def trace_centres(self, shape: tuple[int, int]) -> Hits:
@@ -91,15 +102,29 @@ class Tracer:
         over_rows(count, trace_band)
         return hits
 
-    def sample(self, centres: Hits, shape: tuple[int, int], field: LightField) -> list[Samples]:
+    def sample(
+        self, centres: Hits, shape: tuple[int, int], field: LightField, *, subpixels: bool = False
+    ) -> list[Samples]:
         """Cover each pixel that sees anything with as many samples as its neighbourhood calls for."""
         depth = np.nan_to_num(centres.xyz[:, 2]).reshape(shape)
         outline = _bend(depth) > _DEPTH_JUMP * depth
         printed = (_bend(centres.albedo.reshape(shape)) > _ALBEDO_JUMP) & ~outline
         edge = (outline | (_bend(centres.unshaded.reshape(shape).astype(np.float64)) > 0.5)) & ~printed
+        smooth, units = (depth > 0) & ~edge & ~printed, self.projector.fx / self.camera.fx
+        if subpixels:  # a pixel has several, so each needs fewer rays
+            edges = self._integrate(np.flatnonzero(edge | printed), shape, _lattice_rule(13, 8), field)
+            pixels, side = np.flatnonzero(smooth), min(math.ceil(0.7 * units), 4)
+            if side > 1:
+                return [self._integrate(pixels, shape, _gauss_rule(side), field), edges]
+            nodes, inside = field.nodes(centres.projector_xy[pixels])
+            weights = (centres.direct[pixels] * inside).astype(np.float32)
+            return [
+                Samples(pixels, nodes[:, None], weights[:, None], centres.ambient[pixels].astype(np.float32)),
+                edges,
+            ]
         side = min(max(math.ceil(1.2 * self.projector.fx / self.camera.fx), 2), 8)
         groups = [
-            ((depth > 0) & ~edge & ~printed, _gauss_rule(side)),
+            (smooth, _gauss_rule(side)),
             (edge, _lattice_rule(21, 13) if side <= 4 else _lattice_rule(89, 55)),
             (printed, _lattice_rule(233, 144)),  # a board's corners have to be true to a hundredth of a pixel
         ]
@@ -123,6 +148,16 @@ class Tracer:
 
         over_rows(count, integrate_band)
         return Samples(pixels, nodes, weights, ambient)
+
+
+def _shine(gloss: Gloss, points: Floats, normals: Floats, lamp: Floats) -> Floats:
+    """What the lobe adds to the albedo, from the projector to the camera."""
+    beams = points - lamp
+    near, far = np.sqrt(dot(points, points)), np.sqrt(dot(beams, beams))
+    facing = dot(normals, points) / near
+    return lobe(
+        gloss, dot(normals, beams) / far * np.sign(facing), np.abs(facing), dot(points, beams) / (near * far)
+    )
 
 
 def _gauss_rule(side: int) -> Rule:
