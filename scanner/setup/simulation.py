@@ -1,9 +1,10 @@
 """The [simulation] table, which stands in for all the devices."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 
 from calibration.rig import Rig
+from patterns.errors import suggest
 from patterns.shared.checks import check_choice, check_whole
 from scanner.devices.setups import check_size
 from scanner.files.toml import Table
@@ -17,7 +18,11 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "spheres": presets.spheres_scene,
     "ball-bar": presets.ball_bar_scene,
     "corner": presets.corner_scene,
+    "printed": presets.printed_scene,
+    "glossy": presets.glossy_scene,
+    "metal-groove": presets.metal_groove_scene,
 }
+_OPTICS: dict[str, Callable[[], Optics]] = {"default": Optics, "realistic": Optics.realistic}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +45,15 @@ class SimulationSetup:
         return presets.default_rig(self.camera_size, baseline=self.baseline, second_camera=self.second_camera)
 
 
+def _read_optics(table: Table) -> Optics:
+    """The preset's fields, under those that the table gives."""
+    given = dict(table.values)
+    preset = given.pop("preset", "default")
+    if not (isinstance(preset, str) and preset in _OPTICS):
+        raise table.problem(f"preset cannot be {preset!r}. {suggest(str(preset), _OPTICS)}")
+    return build(replace(table, values=asdict(_OPTICS[preset]()) | given), Optics, besides=["preset"])
+
+
 def read_simulation(table: Table) -> SimulationSetup:
-    optics = build(table.table("optics"), Optics)
+    optics = _read_optics(table.table("optics"))
     return build(replace(table, values={**table.values, "optics": optics}), SimulationSetup)

@@ -10,7 +10,7 @@ from scanner import save_rig
 from scanner.devices.drivers import CAMERAS, PROJECTORS
 from scanner.setup.errors import SetupError
 from scanner.setup.reading import read_setup
-from scanner.simulation import default_rig
+from scanner.simulation import Optics, default_rig
 
 LIGHTCRAFTER = '[projector]\ndriver = "lightcrafter"\nhost = "127.0.0.1"\n'
 SCREEN = '[projector]\ndriver = "screen"\nmodel = "dlp3010lc"\n'
@@ -68,11 +68,19 @@ def read(tmp_path):
         (SCREEN + WEBCAM + "paths = {}", "unknown key 'paths'"),
         (BENCH + "[simulation]", "Remove either"),
         ('[simulation.optics]\nnoise = "no"', "true or false"),
+        ('[simulation.optics]\npreset = "realistc"', "Did you mean 'realistic'"),
+        ("[simulation.optics]\npreset = [1]", "preset cannot be"),
     ],
 )
 def test_a_slip_is_named_with_its_file(read, text, message):
     with pytest.raises(SetupError, match=rf"bench\.toml.*{re.escape(message)}"):
         read(text)
+
+
+@pytest.mark.parametrize("scene", ["printed", "glossy", "metal-groove"])
+def test_keys_override_a_preset_of_simulated_optics(read, scene):
+    setup = read(f'[simulation]\nscene = "{scene}"\n[simulation.optics]\npreset = "realistic"\ndefocus = 2')
+    assert (setup.devices.scene, setup.devices.optics) == (scene, Optics.realistic(defocus=2))
 
 
 @pytest.mark.parametrize(("text", "message"), [("format = 2\nnew = 1", "Upgrade"), (BENCH, "format = 1")])
