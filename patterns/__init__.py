@@ -1,6 +1,6 @@
 """Structured-light patterns: describe them, draw them, pack them and decode photographs of them."""
 
-from patterns.blocks import Black, Gray, Phase, Skip, White
+from patterns.blocks import Black, Gray, Phase, Skip, Waves, White
 from patterns.bmp import pack_bmp
 from patterns.codecs import make_sequence
 from patterns.decoding.decoder import decode
@@ -19,6 +19,7 @@ __all__ = [
     "Phase",
     "Reason",
     "Skip",
+    "Waves",
     "White",
     "decode",
     "draw",

@@ -1,5 +1,6 @@
 """The blocks that a sequence is made of. Their fields are the keys of ``[[blocks]]`` in scan.toml."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal, get_args
 
@@ -9,6 +10,7 @@ from patterns.shared.checks import check_choice, check_flag, check_number, check
 
 MAX_BITS = 16
 MAX_STEPS = 255
+MAX_WAVES = 32
 
 Wave = Literal["sine", "square", "dithered"]
 Code = Literal["reflected", "xor02", "xor04", "long-run"]
@@ -75,6 +77,40 @@ class Gray:
         return self.bits * (2 if self.inverses else 1)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Waves:
+    """Fine square waves, one a frame, that number the fringes of the phase block on their axis.
+
+    Wave k is lit for the first half of each of its periods, one of which starts at x = offsets[k].
+    """
+
+    kind: ClassVar[str] = "waves"
+    axis: Axis
+    periods: tuple[float, ...]
+    offsets: tuple[float, ...]
+    inverses: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("axis", self.axis, AXES)
+        for name, least in (("periods", 2), ("offsets", -math.inf)):
+            values = getattr(self, name)
+            if not isinstance(values, tuple | list) or not 1 <= len(values) <= MAX_WAVES:
+                raise PatternError(f"{name} must be a list of 1 to {MAX_WAVES} numbers, not {values!r}.")
+            for value in values:
+                check_number(f"each of the {name}", value, at_least=least)
+            object.__setattr__(self, name, tuple(map(float, values)))
+        if len(self.offsets) != len(self.periods):
+            raise PatternError(
+                f"There are {len(self.periods)} periods and {len(self.offsets)} offsets. "
+                "Give one of each for every wave."
+            )
+        check_flag("inverses", self.inverses)
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.periods) * (2 if self.inverses else 1)
+
+
 @dataclass(frozen=True)
 class White:
     """One frame with every mirror on."""
@@ -99,5 +135,7 @@ class Skip:
     frame_count: ClassVar[int] = 1
 
 
-Block = Phase | Gray | White | Black | Skip
-BLOCK_KINDS: dict[str, type[Block]] = {block.kind: block for block in (Phase, Gray, White, Black, Skip)}
+Block = Phase | Gray | Waves | White | Black | Skip
+BLOCK_KINDS: dict[str, type[Block]] = {
+    block.kind: block for block in (Phase, Gray, Waves, White, Black, Skip)
+}

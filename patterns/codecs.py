@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from patterns.axes import Axis, axis_form
-from patterns.blocks import Black, Block, Code, Gray, Phase, White
+from patterns.blocks import Black, Block, Code, Gray, Phase, Waves, White
 from patterns.errors import PatternError
 from patterns.mirrors import MODELS, MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
@@ -13,6 +13,11 @@ from patterns.shared.checks import check_choice
 
 DEFAULT_CODEC = "square"
 AXIS_CHOICES: dict[str, tuple[Axis, ...]] = {"x": ("x",), "y": ("y",), "xy": ("x", "y")}
+
+# From tools/micro_waves.py, which keeps the fringes' orders far apart over this many units.
+MICRO_EXTENT = 4096
+_MICRO_PERIODS = (8.04, 9.72, 10.16, 11.63, 11.83, 13.79, 13.82, 15.61, 15.85, 17.64, 17.96, 19.58)
+_MICRO_OFFSETS = (0.3, 7.2, 6.3, 10.4, 2.7, 13.8, 4.0, 0.9, 15.4, 8.8, 8.8, 9.7)
 
 
 def make_sequence(
@@ -47,6 +52,16 @@ def _square(projector: MirrorArray, axis: Axis, period: int = 12) -> list[Block]
     # The offset of half a unit puts the edges between mirrors.
     fringes = Phase(axis=axis, period=period, steps=period, offset_deg=180 / period, wave="square")
     return _numbered(fringes, projector)
+
+
+def _micro(projector: MirrorArray, axis: Axis) -> list[Block]:
+    # Under stripes this fine, bounced light is nearly the same in every frame.
+    if (extent := axis_form(axis, projector).extent) > MICRO_EXTENT:
+        raise PatternError(
+            f"The codec 'micro' spans up to {MICRO_EXTENT} units, but the projector has {extent} on axis "
+            f"{axis}. Use 'xor04'."
+        )
+    return [_square(projector, axis)[0], Waves(axis=axis, periods=_MICRO_PERIODS, offsets=_MICRO_OFFSETS)]
 
 
 def _diagonal(projector: MirrorArray, axis: Axis) -> list[Block]:
@@ -102,4 +117,5 @@ CODECS: dict[str, Callable[[MirrorArray, Axis], list[Block]]] = {
     "xor04": partial(_stripes, code="xor04", mirrors_a_cell=2),
     "long-run": partial(_stripes, code="long-run", mirrors_a_cell=1),
     "built-in": _built_in,
+    "micro": _micro,
 }

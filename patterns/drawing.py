@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.axes import axis_form, mirror_coordinates
-from patterns.blocks import Gray, Phase, White
+from patterns.blocks import Gray, Phase, Waves, White
 from patterns.code_words import code_words, shown_bits
 from patterns.dithering import dither
 from patterns.mirrors import MirrorArray
@@ -30,16 +30,25 @@ def draw(sequence: PatternSequence) -> NDArray[np.uint8]:
             own[:] = full
         elif isinstance(block, Phase) and block.wave == "dithered":
             own[:] = _dithered(block, projector) * np.uint8(full)
-        elif isinstance(block, Phase | Gray):
+        elif isinstance(block, Phase | Gray | Waves):
             levels = np.rint(profiles(block, axis_form(block.axis, projector).extent) * full)
             own[:] = levels.astype(np.uint8).take(mirror_coordinates(block.axis, projector), axis=1)
     return images
 
 
-def profiles(block: Phase | Gray, extent: int) -> NDArray[np.float64]:
+def profiles(block: Phase | Gray | Waves, extent: int) -> NDArray[np.float64]:
     """Each frame's brightness, 0 to 1, at the whole coordinates along the block's axis."""
     coordinate = np.arange(extent, dtype=np.float64)
-    return _fringes(block, coordinate) if isinstance(block, Phase) else _stripes(block, coordinate)
+    if isinstance(block, Phase):
+        return _fringes(block, coordinate)
+    planes = _stripes(block, coordinate) if isinstance(block, Gray) else square_waves(block, coordinate)
+    return np.stack([planes, 1 - planes], axis=1).reshape(-1, extent) if block.inverses else planes
+
+
+def square_waves(block: Waves, coordinate: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(waves, coordinates): 1 where lit, without the inverses."""
+    turns = (coordinate - np.array(block.offsets)[:, None]) / np.array(block.periods)[:, None]
+    return np.asarray((turns + _TIE_BREAK_TURNS) % 1 < 0.5, np.float64)
 
 
 def step_turns(block: Phase) -> NDArray[np.float64]:
@@ -86,7 +95,4 @@ def _fringes(block: Phase, coordinate: NDArray[np.float64]) -> NDArray[np.float6
 def _stripes(block: Gray, coordinate: NDArray[np.float64]) -> NDArray[np.float64]:
     codes = np.floor((coordinate + 0.5) / block.cell).astype(np.int64) + block.start
     words = code_words(block)[codes % 2**block.bits]
-    planes = np.array([(words >> bit) & 1 for bit in shown_bits(block)], dtype=np.float64)
-    if block.inverses:
-        return np.stack([planes, 1 - planes], axis=1).reshape(-1, len(coordinate))
-    return planes
+    return np.array([(words >> bit) & 1 for bit in shown_bits(block)], dtype=np.float64)

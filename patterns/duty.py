@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patterns.blocks import MAX_STEPS, Black, Block, Gray, Phase, Skip, White
+from patterns.blocks import MAX_STEPS, Black, Block, Gray, Phase, Skip, Waves, White
 from patterns.errors import PatternError
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_number, check_whole
@@ -121,7 +121,7 @@ def balance(
 
 def _paired(block: Block) -> Block:
     """The block in a form that lights every mirror for half of its frames."""
-    if isinstance(block, Gray):
+    if isinstance(block, Gray | Waves):
         return replace(block, inverses=True)
     if isinstance(block, Phase) and block.wave == "square" and block.steps % 2:
         if 2 * block.steps > MAX_STEPS:

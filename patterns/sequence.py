@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from patterns.axes import AXES, Axis
-from patterns.blocks import Block, Gray, Phase
+from patterns.blocks import Block, Gray, Phase, Waves
 from patterns.errors import PatternError
 from patterns.mirrors import MirrorArray, mirror_array
 
@@ -23,7 +23,7 @@ class PatternSequence:
             raise PatternError("A sequence needs at least one block.")
         for block in self.blocks:
             if not isinstance(block, Block):
-                raise PatternError(f"{block!r} is not a block. Use Phase, Gray, White, Black or Skip.")
+                raise PatternError(f"{block!r} is not a block. Use Phase, Gray, Waves, White, Black or Skip.")
 
     @property
     def frame_count(self) -> int:
@@ -37,7 +37,7 @@ class PatternSequence:
     @property
     def axes(self) -> tuple[Axis, ...]:
         """The axes that some block codes."""
-        coded = {block.axis for block in self.blocks if isinstance(block, Phase | Gray)}
+        coded = {block.axis for block in self.blocks if isinstance(block, Phase | Gray | Waves)}
         return tuple(axis for axis in AXES if axis in coded)
 
     def _repr_png_(self) -> bytes:

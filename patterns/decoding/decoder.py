@@ -16,6 +16,7 @@ from patterns.decoding.corrections import Blur, DecodedAxis, blur_px, corrected,
 from patterns.decoding.exposures import AxisImages, Quality, merge_exposures
 from patterns.decoding.flicker import measure_flicker
 from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels, widen_at_bends
+from patterns.decoding.fringe_orders import number_fringes
 from patterns.decoding.gamma import Ripple, measure_ripples, ripple_table
 from patterns.decoding.ghosts import reject_ghosts
 from patterns.decoding.islands import reject_islands
@@ -152,6 +153,7 @@ def _decode_axis(
     outputs: list[Any] = [image.ravel() for image in (*images, *quality)]
     over_rows(height, lambda first, end: decode_pixels(*inputs, first * width, end * width, *outputs))
 
+    number_fringes(stack, sequence, axis, sensor, images)
     if plan.wrap_period:
         repair_wraps(images.coordinate, float(plan.wrap_period))
     decoded = DecodedAxis(images, quality, plan, fringes[plan.finest] if fringes else None, sensor)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from patterns.blocks import Gray, Phase
+from patterns.blocks import Gray, Phase, Waves
 from patterns.decoding._kernels import Sensor
 from patterns.decoding.plan import level_frames
 from patterns.decoding.sampling import lit_places, spread
@@ -110,7 +110,7 @@ def _cancelling_sums(sequence: PatternSequence) -> NDArray[np.float32]:
             mid_levels.append(frames.mean(axis=0))
             if block.steps > 3:
                 sums.append(np.cos(4 * np.pi * np.arange(block.steps) / block.steps) @ frames)
-        elif isinstance(block, Gray) and block.inverses:
+        elif isinstance(block, Gray | Waves) and block.inverses:
             mid_levels += list((frames[::2] + frames[1::2]) / 2)
     sums += [a - b for a, b in pairwise(mid_levels)]
     if not sums:

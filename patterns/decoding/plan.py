@@ -13,6 +13,7 @@ from patterns.axes import Axis, axis_form
 from patterns.blocks import Black, Gray, Phase, White
 from patterns.code_words import code_words, shown_bits, shown_words
 from patterns.decoding._kernels import FRINGE, STAGE, STRIPES, AxisPlan
+from patterns.decoding.order_templates import order_plan
 from patterns.decoding.unwrapping import Stage, unwrapping_stages
 from patterns.drawing import drawn_shift_turns, step_turns
 from patterns.errors import PatternError
@@ -39,7 +40,9 @@ def plan_axis(sequence: PatternSequence, axis: Axis, dropped_bits: int) -> AxisP
         for first, block in placed
         if isinstance(block, Gray) and block.axis == axis
     ]
-    chain = unwrapping_stages([*(block for _, block in fringes), *(each.block for each in stripes)], extent)
+    # Fringes that waves number are left within one period, for `number_fringes`.
+    span = 1 if order_plan(sequence, axis) else extent
+    chain = unwrapping_stages([*(block for _, block in fringes), *(each.block for each in stripes)], span)
 
     weights = np.zeros((2, sequence.frame_count), np.float32)
     for first, block in fringes:

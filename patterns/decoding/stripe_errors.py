@@ -97,7 +97,7 @@ def _offsets(
         folded, *by_chance = (_fold(each, covered, period) for each in (common, apart, turned))
         if (
             np.var(folded) > 2 * significance * max(map(np.var, by_chance))
-            and max(shaded(each)[covered].mean() for each in (folded, common)) < 0.5
+            and shaded(folded)[covered].mean() < 0.5
         ):
             offsets, common, doubt = folded, common - folded * covered, np.var(by_chance[0]) + 1e-12
 
@@ -111,9 +111,7 @@ def _offsets(
     energy = local(own**2)
     usual, least = median(energy[covered]), significance * 2 * np.mean(unsure[covered] ** 2) + 1e-6
     if usual > least:
-        surface = (
-            shaded(own) | shaded(common) | (energy > _LONE * usual) | (local(wide**2, 2) > local(own**2, 2))
-        )
+        surface = shaded(own) | (energy > _LONE * usual) | (local(wide**2, 2) > local(own**2, 2))
         taken = own * local(local(surface) < 0.01, 0.5)
         offsets, common, doubt = (
             offsets + taken,
@@ -192,7 +190,7 @@ def _gather(
                     means[1, i + step], run = means[1, i], run + 1
         for i in range(length):
             weight = 1 / (sigma[line, i] ** 2 + 1e-4)
-            if abs(u[i] - means[0, i]) < window / 16 + 4 * sigma[line, i]:
+            if abs(u[i] - means[0, i]) < window / 4 + 4 * sigma[line, i]:
                 node = min(max(int((means[0, i] + 0.5) / pitch + 0.5), 0), sums.shape[2] - 1)
                 sums[0, band, node] += weight
                 sums[1, band, node] += weight * (u[i] - means[0, i])

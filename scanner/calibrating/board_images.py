@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.blocks import Gray, Phase, White
+from patterns.blocks import Gray, Phase, Waves, White
 from patterns.sequence import PatternSequence, placed_blocks
 
 Still = NDArray[np.float32]
@@ -23,8 +23,8 @@ def still_frames(sequence: PatternSequence) -> list[slice]:
         end = first + block.frame_count
         if isinstance(block, Phase | White):
             runs.append(slice(first, end))
-        elif isinstance(block, Gray) and block.inverses:
-            middle = first + block.bits // 2 * 2
+        elif isinstance(block, Gray | Waves) and block.inverses:
+            middle = first + block.frame_count // 4 * 2
             runs += [run for run in (slice(first, middle), slice(middle, end)) if run.stop > run.start]
     return runs
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.blocks import Gray, Phase
+from patterns.blocks import Gray, Phase, Waves
 from patterns.sequence import PatternSequence, placed_blocks
 from scanner.capture.similarity import Sample, alike, changed_share, sample
 
@@ -47,7 +47,7 @@ def _faults(frames: NDArray[Any], sequence: PatternSequence, again: NDArray[Any]
         if isinstance(block, Phase) and block.steps > 3:  # three steps fit any fringe
             yield from _fringe_faults(own, start)
             yield from _stalled(own, start)
-        elif isinstance(block, Gray) and block.inverses and block.bits > 2:
+        elif isinstance(block, Gray | Waves) and block.inverses and block.frame_count > 4:
             yield from _unpaired(own, start)
 
 

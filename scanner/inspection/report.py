@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.matching import check_rig_fits
-from patterns.blocks import Block, Gray, Phase
+from patterns.blocks import Block, Gray, Phase, Waves
 from patterns.sequence import PatternSequence, placed_blocks
 from patterns.shared.files import PathLike
 from patterns.shared.guard import LAYOUT, Inputs, guarding
@@ -116,6 +116,11 @@ def _block_text(block: Block) -> str:
             f"{block.code} Gray code on {block.axis}: {block.bits} bits, {block.order} first, cell "
             f"{block.cell:g}, {'with' if block.inverses else 'no'} inverses"
             + (f", starting at code {block.start}" if block.start else "")
+        )
+    if isinstance(block, Waves):
+        return (
+            f"{len(block.periods)} square waves on {block.axis}: periods {min(block.periods):g} to "
+            f"{max(block.periods):g}, {'with' if block.inverses else 'no'} inverses"
         )
     return "left out" if block.kind == "skip" else block.kind
 
