@@ -160,6 +160,6 @@ def _decode_axis(
     if fringes or not whole_cells:
         if not fringes:
             refine_at_edges(stack, plan, sensor, images)
-        reject_ghosts(stack, plan, sensor, images, quality.contrast, decoded.slopes)
+        reject_ghosts(stack, plan_axis(sequence, axis, 0), sensor, images, quality.contrast, decoded.slopes)
         reject_rim(images, quality.contrast, float(plan.extent), decoded.slopes)
     return decoded, float(abs(flicker[:, 0]).max(initial=0))

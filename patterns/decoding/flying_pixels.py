@@ -25,7 +25,7 @@ _BEND_MEDIANS = 4.0
 # A second difference this many times larger is a jump.
 _JUMP_LIMITS = 4.0
 _SAMPLES_A_SIDE = 48
-# Blur moves a pixel by about this share of the largest second difference beside it, for each pixel² of variance.
+# Each pixel² of blur moves a pixel by about this share of the largest second difference beside it.
 _BEND_ERROR = 0.5
 _FLYING_PIXEL = Reason.FLYING_PIXEL.value
 

@@ -44,7 +44,10 @@ def reject_ghosts(
     contrast: Array,
     slopes: tuple[float, float],
 ) -> None:
-    """``slopes`` are the usual changes of the coordinate from a pixel to the next, to the right and down."""
+    """``slopes`` are the usual changes of the coordinate from a pixel to the next, to the right and down.
+
+    ``plan`` holds all the Gray bits, since bounced light makes the fine ones seem unresolved.
+    """
     inputs = (frames, plan, sensor, images.reasons, images.shading, contrast)
     counts = np.zeros((4, *(-(-side // _TILE) for side in contrast.shape)), np.int32)
     over_rows(counts.shape[1], partial(_judge, *inputs, counts, np.zeros((0, 0), np.int8)))
@@ -60,7 +63,8 @@ def reject_ghosts(
         over_rows(counts.shape[1], partial(_judge, *inputs, counts, verdicts))
         limit = min(_STEEPEST * np.hypot(*slopes), _WRONG_ORDER * float(plan.stages["period"].min()))
         ghosts = np.flatnonzero(images.reasons == _GHOST)
-        _acquit(images.coordinate, images.reasons, *slopes, limit, ghosts)
+        if len(plan.fringes):  # without them, bounced light also moves the edges that give the position
+            _acquit(images.coordinate, images.reasons, *slopes, limit, ghosts)
         ghosts = ghosts[images.reasons.ravel()[ghosts] == _GHOST]
         images.coordinate.ravel()[ghosts] = images.sigma.ravel()[ghosts] = np.nan
 
@@ -78,7 +82,7 @@ def _judge(
     first: int,
     end: int,
 ) -> None:
-    """Count a sample of each tile's outvoted, contradicting, lit and broken pixels, or reject if ``haunted``."""
+    """Count each tile's outvoted, contradicting, lit and broken samples, or reject if ``haunted``."""
     height, width = reasons.shape
     swings, stride = np.empty(16, np.float32), 1 if haunted.size else _STRIDE
     for y in range(first * _TILE, min(end * _TILE, height), stride):
@@ -136,7 +140,7 @@ def _acquit(
 def _swings(
     frames: Array, plan: AxisPlan, level: np.float32, y: int, x: int, swings: Array
 ) -> tuple[np.float32, np.float32]:
-    """The largest swing about the mid level and, with no fringes, that of the three finest Gray bits.
+    """The largest swing about the mid level and, with no fringes, that of the fine Gray bits.
 
     ``swings`` gets each bit's, finest first.
     """
@@ -157,8 +161,9 @@ def _swings(
             value = f32(frames[k, y, x])
             swing = f32(0.5) * abs(value - f32(frames[k + 1, y, x])) if block.inverses else abs(value - level)
             swings[bit], coarse = swing, max(coarse, swing)
-        for bit in range(0 if len(plan.fringes) else min(3, block.bits)):
-            fine = max(fine, swings[bit])
+        for bit in range(0 if len(plan.fringes) else block.bits):
+            if bit < 2 or block.cell * (4 << bit) < _COARSE * plan.extent:
+                fine = max(fine, swings[bit])
     return coarse, fine
 
 

@@ -13,7 +13,7 @@ Reasons = NDArray[np.uint8]
 f32 = np.float32
 
 _SMALLEST_PIXELS, _SMALLEST_SHARE = 40, 0.002  # of the image
-_GAP = 3  # pixels reach this far over holes, so that a dim surface stays in one piece
+_GAP = 5  # pixels reach this far over holes, so that a dim surface stays in one piece
 _STEEPEST = 4.0  # times the usual slope
 _RADIUS = 48  # a patch that reaches further is not small
 _FLYING_PIXEL = Reason.FLYING_PIXEL.value

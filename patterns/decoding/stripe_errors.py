@@ -3,7 +3,7 @@
 A surface can be ridged along the stripes too, so an offset is laid to the projector only if it
 
 - is the same along the whole stripe;
-- is fine, or repeats with the code itself;
+- is fine, or repeats with the code itself, or is what Gray edges that err independently would give;
 - is no stronger than at most other coordinates, and no part of a wider bump, as a ridge would be; and
 - leaves the shading even, as a sloping surface does not.
 
@@ -12,7 +12,7 @@ What is too wide to tell from the surface stays, and goes into sigma.
 
 import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +28,20 @@ _LINES = (32, 256)  # across the stripes: to look for offsets, and to learn them
 _BANDS = 8  # along the stripes
 _FINE_UNITS, _FINE_CELLS = 8.0, 4.0  # the longest ripple that counts as fine, under fringes and Gray code
 _FEWEST_WINDOWS = 4
-_SIGNIFICANCE = 3.0  # the offsets' power over that of their disagreement
+_WORTH_A_LOOK, _SIGNIFICANCE = 1.6, 3.0  # the offsets' power over that of their disagreement
+_WHITE = 5.0  # the most power that independent edges give in wide ripples, over that in fine ones
 _LONE = 4.0  # times the usual power
+_WORTH_REMOVING = 0.12  # of the noise
 _SHADED = 0.15  # the shading's relative ripple for each unit of the offsets' slope
+
+
+class _Profile(NamedTuple):
+    """By node along the coordinate, and zero where not ``covered``: how far it lies from its local mean."""
+
+    common: Array  # to the whole length of the stripe
+    apart: Array  # half the difference between the two halves of that length, which shows the noise
+    shade: Array  # the same as `common` for the shading, as a share of it
+    covered: Array
 
 
 def remove_stripe_errors(
@@ -41,87 +52,106 @@ def remove_stripe_errors(
     ``cell`` is that of a Gray code that stands alone. Errors of fringes ``repeat`` once for each step.
     """
     fine = _FINE_CELLS * cell if cell else _FINE_UNITS
-    repeat = 2 * fine if cell else repeat if repeat > fine / 2 else 0
+    # Each Gray bit's edges err in their own way, so those errors repeat as the bits do.
+    repeat = 2 * fine if cell else repeat * (repeat > fine / 2)
     window = repeat * math.ceil(2 * fine / repeat) if repeat else 2 * fine
     pitch = cell / 4 if cell else repeat / round(2 * repeat) if repeat else 0.5
-    sideways = abs(slopes[0]) >= abs(slopes[1])
+    sideways, slope = abs(slopes[0]) >= abs(slopes[1]), max(map(abs, slopes))
     coordinate, sigma, reasons, shading = (image if sideways else image.T for image in images)
-    lines, slope = measured_rows(reasons), max(map(abs, slopes))
+    lines, span = measured_rows(reasons), round(window / pitch)
     if len(lines) < 2 * _BANDS or not 0 < slope < window / 4:
         return 0.0
-    for count, significance in zip(_LINES, (_SIGNIFICANCE / 2, _SIGNIFICANCE), strict=True):
+    for count in _LINES[bool(repeat) :]:
         some = lines[spread(len(lines), count)]
         sums = np.zeros((3, _BANDS, int((extent + 1) / pitch) + 2))
         rows = (np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading))
         _gather(*rows, window, window / slope / 2, pitch, sums)
-        offsets, doubt, covered = _offsets(sums, pitch, window, fine, repeat, significance)
-        if not doubt:
+        profile = _profile(sums, math.ceil(slope / pitch))
+        power, noise = (median(_smooth(each**2, span)[profile.covered]) for each in profile[:2])
+        if profile.covered.sum() < _FEWEST_WINDOWS * span or not (
+            repeat or power > _WORTH_A_LOOK * noise + 1e-6
+        ):
             return 0.0
+    offsets, variance = _offsets(profile, pitch, window, fine, round(repeat / pitch), bool(cell))
     nodes = np.arange(len(offsets)) * pitch
     table = np.interp(nodes, np.maximum.accumulate(nodes + offsets), offsets).astype(np.float32)
-    over_rows(len(images.sigma), partial(_subtract, table, f32(1 / pitch), f32(doubt**2), *images[:2]))
-    return float(np.sqrt(np.mean(offsets[covered] ** 2)))
+    size, least = np.sqrt(np.mean(offsets[profile.covered] ** 2)), _WORTH_REMOVING * median(sigma[some[::8]])
+    if size < least:
+        table[:] = size = 0
+    if size or variance > least**2:
+        over_rows(len(images.sigma), partial(_subtract, table, f32(1 / pitch), f32(variance), *images[:2]))
+    return float(size)
+
+
+def _profile(sums: Array, gap: int) -> _Profile:
+    """Nodes that fell between two pixels, up to ``gap`` apart, are interpolated."""
+    means, nodes = np.full(sums[1:].shape, np.nan), np.arange(sums.shape[2])
+    for band, weights in enumerate(sums[0]):
+        hit = np.flatnonzero(weights)
+        near = _smooth(weights, gap) > 0
+        for kind in range(2 if len(hit) else 0):
+            means[kind, band, near] = np.interp(nodes[near], hit, sums[1 + kind, band, hit] / weights[hit])
+    seen = np.cumsum(np.isfinite(means[0]), axis=0)
+    covered = seen[-1] >= 2
+    one, other = (_middle(np.where((2 * seen > seen[-1]) == half, means[0], np.nan)) for half in (0, 1))
+    common, shade = map(_middle, means)
+    return _Profile(common * covered, (one - other) / 2 * covered, shade * covered, covered)
 
 
 def _offsets(
-    sums: Array, pitch: float, window: float, fine: float, repeat: float, significance: float
-) -> tuple[Array, float, Array]:
-    """The projector's offset at each node, its uncertainty, and which nodes were seen."""
-    with np.errstate(invalid="ignore"):
-        bands, shades = sums[1:] / sums[0]
-    seen = np.cumsum(sums[0] > 0, axis=0)
-    covered, span = seen[-1] >= 2, round(window / pitch)
-    offsets, doubt = np.zeros(len(covered)), 0.0
-    if covered.sum() < _FEWEST_WINDOWS * span:
-        return offsets, doubt, covered
-    # The two halves of each stripe's length: what they agree on, and how much they do not.
-    one, other = (
-        _middle(np.where((2 * seen > seen[-1]) == half, bands, np.nan)) * covered for half in (0, 1)
-    )
-    common, apart = _middle(bands) * covered, (one - other) / 2
+    profile: _Profile, pitch: float, window: float, fine: float, period: int, edges: bool
+) -> tuple[Array, float]:
+    """The projector's offset at each node, and the variance of what is left. ``period`` is in nodes."""
+    covered, count = profile.covered, len(profile.covered)
+    frequency = np.fft.rfftfreq(count, pitch)
+    response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3  # of `_gather`
 
-    frequency = np.fft.rfftfreq(len(common), pitch)
-    response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3
-    shade = _middle(shades) * covered
+    def filtered(values: Array, gain: Array) -> Array:
+        return np.fft.irfft(np.fft.rfft(values) * gain, count)
 
     def local(values: Array, windows: float = 1) -> Array:
-        return _smooth(values, round(windows * span))
+        return _smooth(values, round(windows * window / pitch))
 
     def shaded(ripple: Array) -> Array:
         rise = np.gradient(ripple, pitch)
-        return np.asarray(abs(local(rise * shade, 3)) > _SHADED * local(rise**2, 3))
+        return np.asarray(abs(local(rise * profile.shade, 3)) > _SHADED * local(rise**2, 3))
 
-    if period := round(repeat / pitch):
-        # Turning every other period over shows how much would fold up by chance.
-        turned = common * (-1) ** (np.arange(len(common)) // period)
-        folded, *by_chance = (_fold(each, covered, period) for each in (common, apart, turned))
-        if (
-            np.var(folded) > 2 * significance * max(map(np.var, by_chance))
-            and shaded(folded)[covered].mean() < 0.5
-        ):
-            offsets, common, doubt = folded, common - folded * covered, np.var(by_chance[0]) + 1e-12
+    def outside(surface: Array, ripple: Array) -> Array:
+        return np.asarray(ripple * local(local(surface) < 0.01, 0.5))
 
-    passed = np.clip((frequency * fine - 1) * 4, 0, 1)
-    whole, noise = np.fft.rfft(common), np.fft.rfft(apart)
-    gain = np.clip(1 - 2 * _smooth(abs(noise) ** 2, 15) / (_smooth(abs(whole) ** 2, 15) + 1e-20), 0, 1)
-    own, unsure = (
-        np.fft.irfft(each * gain * passed / response.clip(0.5), len(common)) for each in (whole, noise)
-    )
-    wide = np.fft.irfft(whole * gain * (1 - passed), len(common))
-    energy = local(own**2)
-    usual, least = median(energy[covered]), significance * 2 * np.mean(unsure[covered] ** 2) + 1e-6
-    if usual > least:
-        surface = shaded(own) | (energy > _LONE * usual) | (local(wide**2, 2) > local(own**2, 2))
-        taken = own * local(local(surface) < 0.01, 0.5)
-        offsets, common, doubt = (
-            offsets + taken,
-            common - taken,
-            doubt + np.mean(unsure[covered] ** 2) + 1e-12,
-        )
-    left, by_chance = (median(local(each**2)[covered]) for each in (common, apart))
-    if left > 2 * significance * by_chance and shaded(common)[covered].mean() < 0.5:
-        doubt += left
-    return offsets, math.sqrt(doubt), covered
+    common, apart = (filtered(each, 1 / response.clip(0.5)) * covered for each in profile[:2])
+    offsets, variance = np.zeros(count), 0.0
+    if 0 < _FEWEST_WINDOWS * period <= covered.sum():
+        folded = _fold(common, covered, period)
+        # The variance of a median of so many periods, from how far they scatter about it.
+        by_chance = 3.5 * median(abs(common - folded)[covered]) ** 2 * period / covered.sum()
+        by_chance = max(by_chance, float(np.var(_fold(apart, covered, period))))
+        if np.var(folded) > _SIGNIFICANCE * by_chance and shaded(folded)[covered].mean() < 0.5:
+            offsets, common, variance = (
+                offsets + folded,
+                common - folded * covered,
+                variance + by_chance + 1e-12,
+            )
+
+    power, noise = (_smooth(abs(np.fft.rfft(each)) ** 2, 15) for each in (common, apart))
+    gain, passed = np.clip(1 - 2 * noise / (power + 1e-20), 0, 1), np.clip((frequency * fine - 1) * 4, 0, 1)
+    own, wide = filtered(common, gain * passed), filtered(common, gain * (1 - passed))
+    energy, unsure = local(own**2), np.mean(filtered(apart, gain * passed)[covered] ** 2)
+    if (usual := median(energy[covered])) > 2 * _SIGNIFICANCE * unsure + 1e-6:
+        surface = shaded(own) | (energy > _LONE * usual)
+        if edges and median(local(wide**2)[covered]) < _WHITE * usual:
+            # Edges that err independently do so as much in long waves as in short ones, and no more.
+            level = _WHITE * median(power[(frequency * fine > 1.25) & (frequency * fine < 2)])
+            wide = filtered(common, gain * (1 - passed) * np.minimum(level / (power + 1e-20), 1))
+            ridged = shaded(own + wide) | (local(common**2) > _LONE * median(local(common**2)[covered]))
+            taken = outside(surface, own) + outside(surface | ridged, wide)
+        else:
+            taken = outside(surface | (local(wide**2, 2) > local(own**2, 2)), own)
+        offsets, common, variance = offsets + taken, common - taken, variance + unsure + 1e-12
+    left, noise_left = (median(local(each**2)[covered]) for each in (common, apart))
+    if left > 2 * _SIGNIFICANCE * noise_left and shaded(common)[covered].mean() < 0.5:
+        variance += left
+    return offsets, float(variance)
 
 
 def _middle(values: Array) -> Array:
@@ -190,7 +220,7 @@ def _gather(
                     means[1, i + step], run = means[1, i], run + 1
         for i in range(length):
             weight = 1 / (sigma[line, i] ** 2 + 1e-4)
-            if abs(u[i] - means[0, i]) < window / 4 + 4 * sigma[line, i]:
+            if abs(u[i] - means[0, i]) < window / 8 + 4 * sigma[line, i]:
                 node = min(max(int((means[0, i] + 0.5) / pitch + 0.5), 0), sums.shape[2] - 1)
                 sums[0, band, node] += weight
                 sums[1, band, node] += weight * (u[i] - means[0, i])

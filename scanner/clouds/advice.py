@@ -20,7 +20,7 @@ ADVICE = {
         "the surface, that they are listed in the rig's order, and the direction of the rig's transform."
     ),
     "ghost": (
-        "Light that bounced between shiny surfaces may have decided their code. Scan with the codec micro, "
+        "Light that bounced between surfaces may have decided their code. Scan with the codec micro, "
         "whose stripes are all fine, or turn the part or coat it matte."
     ),
     "removed": "They lay outside the box, on the backdrop or apart from the rest, and were removed as asked.",

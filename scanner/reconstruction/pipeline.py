@@ -19,7 +19,7 @@ from scanner.clouds.advice import ADVICE, explain_rejections
 from scanner.clouds.cloud import Cloud
 from scanner.recordings.recording import Recording
 
-_FEW_GHOSTS = 0.02  # of the points
+_FEW_GHOSTS = 0.03  # of the points
 
 
 def reconstruct(
