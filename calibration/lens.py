@@ -1,7 +1,7 @@
 """A pinhole with OpenCV's distortion model. It serves cameras and projectors alike."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from calibration import _kernels
 from calibration.errors import RigError
+from patterns.decoding.result import MOST_BLUR_PX
 from patterns.shared.jit import over_rows
 
 DISTORTION_TERMS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "tau_x", "tau_y")
@@ -19,7 +20,8 @@ class Lens:
     """Intrinsics in pixels (projector units for a projector), with pixel centres at integers.
 
     ``distortion`` holds up to 14 terms in OpenCV's order and is kept padded to 14. ``size`` is the
-    (width, height) that the lens was calibrated at, or None when its file did not say.
+    (width, height) that the lens was calibrated at, or None when its file did not say. ``blur_px`` is the
+    sigma of a camera's blur, beyond a pixel's own area, if it is known. It takes no part in comparisons.
     """
 
     fx: float
@@ -29,6 +31,7 @@ class Lens:
     distortion: tuple[float, ...] = ()
     size: tuple[int, int] | None = None
     skew: float = 0.0
+    blur_px: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         terms = tuple(float(term) for term in np.ravel(self.distortion))
@@ -41,6 +44,8 @@ class Lens:
             raise RigError("A lens parameter is NaN or infinite. Calibrate again.")
         if self.fx <= 0 or self.fy <= 0:
             raise RigError(f"Focal lengths must be positive, not {self.fx:g} and {self.fy:g}.")
+        if self.blur_px is not None and not 0 <= self.blur_px <= MOST_BLUR_PX:
+            raise RigError(f"A blur is a sigma from 0 to {MOST_BLUR_PX} pixels, not {self.blur_px:g}.")
         if self.size is not None:
             if len(self.size) != 2 or not all(side >= 1 and side % 1 == 0 for side in self.size):
                 raise RigError(f"A size is a width and a height in whole pixels, not {self.size}.")

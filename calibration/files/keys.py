@@ -1,7 +1,7 @@
 """The names under which other tools store a rig. Case counts: SLStudio has both Kc and kc."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class _LensKeys:
     matrix: Sequence[str]
     distortion: Sequence[str]
     size: Sequence[str]  # "a" holds width and height; "a+b" has one in each key
+    blur: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ _CAMERA = _LensKeys(
         "camDistCoeffs kc_left dist"
     ),
     ("cam_size", "size1", *_IMAGE_SIZE),
+    "cam_blur_px",
 )
 _PROJECTOR = _LensKeys(
     "projector",
@@ -59,6 +61,7 @@ _SECOND = _LensKeys(
     _names("M2 K2 cameraMatrix2 cam2_intrinsics KK_right"),
     _names("D2 distCoeffs2 cam2_distorsion kc_right"),
     ("size2", *_IMAGE_SIZE),
+    "cam2_blur_px",
 )
 _POSE = _PoseKeys(("R", "rotation", "rvec", "om"), ("T", "translation", "tvec", "t"))
 _OWN_POSE = {
@@ -73,7 +76,7 @@ _SYNONYMS = [
 ]
 KNOWN = {
     key
-    for names in (*_SYNONYMS, *(lens.size for lens in _LENSES))
+    for names in (*_SYNONYMS, *(lens.size for lens in _LENSES), [lens.blur for lens in _LENSES if lens.blur])
     for name in names
     for key in name.split("+")
 }
@@ -138,6 +141,9 @@ def to_entries(rig: Rig) -> dict[str, Any]:
             entries |= {matrix: lens.matrix, distortion: np.array([shortest_distortion(lens)])}
             if lens.size is not None:
                 entries[size] = np.array([lens.size], dtype=np.int32)
+    for lens, keys in ((rig.camera, _CAMERA), (rig.second_camera, _SECOND)):
+        if lens is not None and lens.blur_px is not None:
+            entries[str(keys.blur)] = float(lens.blur_px)
     for pose, (rotation, translation) in (
         (rig.projector_from_camera, ("R", "T")),
         (rig.second_from_camera, ("R", "T") if pair else ("Rlr", "Tlr")),
@@ -182,8 +188,9 @@ def _lens(entries: Entries, keys: _LensKeys) -> Lens:
     terms_key = _require(entries, keys.distortion, f"{keys.role} distortion", "Give five zeros for none.")
     matrix = numbers(matrix_key, entries[matrix_key], 9).reshape(3, 3)
     terms = numbers(terms_key, entries[terms_key], 4, 5, 8, 12, 14)
+    blur = numbers(keys.blur, entries[keys.blur], 1).item() if keys.blur and keys.blur in entries else None
     try:
-        return Lens.from_matrix(matrix, terms, size=_size(entries, keys.size))
+        return replace(Lens.from_matrix(matrix, terms, size=_size(entries, keys.size)), blur_px=blur)
     except RigError as cause:
         raise RigError(f"the {keys.role} ({matrix_key}): {cause}") from cause
 

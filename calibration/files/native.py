@@ -10,7 +10,7 @@ from calibration.rig import Rig
 from calibration.transform import Transform
 from patterns.errors import suggest
 
-FORMAT = 1
+FORMAT = 2  # which adds a camera's blur. A rig with none is written as format 1, for earlier releases
 
 _LENSES = ("camera", "projector", "second_camera")
 _TRANSFORMS = ("projector_from_camera", "second_from_camera")
@@ -22,11 +22,13 @@ def is_native(document: dict[str, Any]) -> bool:
 
 
 def to_document(rig: Rig) -> dict[str, Any]:
-    document: dict[str, Any] = {"format": FORMAT}
+    document: dict[str, Any] = {"format": 1}
     for name in _LENSES:
         if (lens := getattr(rig, name)) is not None:
             document[name] = {key: getattr(lens, key) for key in ("size", *_PINHOLE, "skew")}
             document[name]["distortion"] = shortest_distortion(lens)
+            if lens.blur_px is not None:
+                document["format"], document[name]["blur_px"] = FORMAT, float(lens.blur_px)
     for name in _TRANSFORMS:
         if (pose := getattr(rig, name)) is not None:
             document[name] = {"rotation": pose.rotation.tolist(), "translation_mm": pose.translation.tolist()}
@@ -66,8 +68,10 @@ def shortest_distortion(lens: Lens) -> tuple[float, ...]:
 
 
 def _lens(values: Any) -> Lens:
-    _check_keys(values, (*_PINHOLE, "distortion"), ("size", "skew"))
-    scalars = {key: numbers(key, values[key], 1).item() for key in (*_PINHOLE, "skew") if key in values}
+    _check_keys(values, (*_PINHOLE, "distortion"), ("size", "skew", "blur_px"))
+    scalars = {
+        key: numbers(key, values[key], 1).item() for key in (*_PINHOLE, "skew", "blur_px") if key in values
+    }
     size: Any = values.get("size")
     if size is not None:
         size = tuple(numbers("size", size, 2).ravel().tolist())

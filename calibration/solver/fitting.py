@@ -6,9 +6,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from calibration.boards import Board, unbias
+from calibration.boards import Board, Detection, unbias
 from calibration.errors import RigError
 from calibration.lens import Lens
+from calibration.rig import Rig
 from calibration.solver import metrics, verdict
 from calibration.solver.bundle_adjustment import Fit, adjust, linearise
 from calibration.solver.initial_estimate import first_fit, locate
@@ -24,6 +25,8 @@ from calibration.solver.values import (
     Residuals,
     View,
 )
+from patterns.decoding.corrections import blur_px
+from patterns.decoding.result import MOST_BLUR_PX
 from patterns.mirrors import MirrorArray
 
 _MOST_FOCAL_UNCERTAINTY = 0.03
@@ -123,6 +126,17 @@ def without_bias(fit: Fit) -> Fit:
     return replace(fit, views=views)
 
 
+def _with_blur(rig: Rig, views: Sequence[View]) -> Rig:
+    """Each camera's blur is that of the board's edges in a typical pose."""
+
+    def blurred(lens: Lens, detections: Sequence[Detection | None]) -> Lens:
+        variance = np.median([each.blur_px**2 for each in detections if each is not None])
+        return replace(lens, blur_px=round(min(blur_px(float(variance)), MOST_BLUR_PX), 3))
+
+    second = rig.second_camera and blurred(rig.second_camera, [view.second_detection for view in views])
+    return replace(rig, camera=blurred(rig.camera, [view.detection for view in views]), second_camera=second)
+
+
 def _describe(fit: Fit, names: Sequence[str], left_out: Sequence[Rejected]) -> Calibration:
     model, quadratic = fit.model, linearise(fit, names, fit.weights())
     values, deviations = metrics.parameters(model, quadratic)
@@ -145,7 +159,7 @@ def _describe(fit: Fit, names: Sequence[str], left_out: Sequence[Rejected]) -> C
     held_out_mm = float(np.sqrt(np.mean(np.square(held_out))))
     grade, words = verdict.judge(fit, verdict.focal_uncertainty(values, deviations), held_out_mm, rms_px)
     return Calibration(
-        rig=model.rig,
+        rig=_with_blur(model.rig, fit.views),
         parameters=values,
         deviations=deviations,
         poses=poses,

@@ -52,7 +52,8 @@ def measure_blur_variance(
     height, width = contrast.shape
     rows, found = rows[(rows >= 2 * _SIDE) & (rows < height - 2 * _SIDE)], None
     for searched, most in _EFFORTS if width > 4 * _SIDE else ():
-        ys, xs, gradient = _edge_pixels(contrast, rows[spread(len(rows), max(searched // width, 8))], down)
+        some = rows[spread(len(rows), max(searched // width, 8))]
+        ys, xs, gradient = _edge_pixels(contrast, images.reasons, some, down)
         level, amplitude = images.shading[ys, xs], np.exp(contrast[ys, xs] / LOG_STEPS - LOG_OFFSET)
         noise = np.sqrt(0.5 * noise_share * (sensor.dark_variance + sensor.gain * level[0])) / amplitude[0]
         sigma = np.sqrt(_mixed(_BUMP**2, images.sigma[ys, xs] ** 2))
@@ -89,27 +90,24 @@ def measure_blur_variance(
     return found
 
 
-def _edge_pixels(contrast: Array, rows: Array, down: bool) -> tuple[Array, Array, Array]:
+def _edge_pixels(contrast: Array, reasons: Array, rows: Array, down: bool) -> tuple[Array, Array, Array]:
     """The rows and columns of the stencil about each pixel on an edge, and that pixel's gradient."""
 
-    def change(reach: int) -> Array:
-        end, shift = contrast.shape[1] - 2 * _SIDE, 0 if down else reach
-        after = contrast[rows + reach * down, 2 * _SIDE + shift : end + shift]
-        return np.asarray(
-            after.astype(np.float32) - contrast[rows - reach * down, 2 * _SIDE - shift : end - shift]
-        )
-
-    step = change(REACH)
-    gradient = change(1) * np.sign(step) / (2 * LOG_STEPS)
-    line, x = np.nonzero((gradient > _LEAST_GRADIENT) & (abs(step) > _LEAST_STEP * LOG_STEPS))
+    end, shift = contrast.shape[1] - 2 * _SIDE, 0 if down else REACH
+    after = contrast[rows + REACH * down, 2 * _SIDE + shift : end + shift]
+    before = contrast[rows - REACH * down, 2 * _SIDE - shift : end - shift]
+    sizes = np.maximum(after, before) - np.minimum(after, before)
+    stepping = (sizes > int(_LEAST_STEP * LOG_STEPS)) & (reasons[rows, 2 * _SIDE : end] == 0)
+    line, x = np.divmod(np.flatnonzero(stepping), sizes.shape[1])
+    size, rising, y, x = sizes[line, x], after[line, x] > before[line, x], rows[line], x + 2 * _SIDE
+    change = contrast[y + down, x + (not down)].astype(np.float32) - contrast[y - down, x - (not down)]
+    gradient = np.where(rising, change, -change) / (2 * LOG_STEPS)
+    y, x, size, gradient = (each[gradient > _LEAST_GRADIENT] for each in (y, x, size, gradient))
     # The shading of ridges rises and falls too. An edge is stronger than that, or has a plain side.
-    size, beside = abs(step[line, x]), np.arange(REACH + 1, 2 * _SIDE + 1, 3)[:, None] * [[[-1]], [[1]]]
-    ranges = np.ptp(contrast[rows[line] + beside * down, x + 2 * _SIDE + beside * (not down)], axis=1)
-    line, x = (
-        each[(size > _STRONG_STEP * LOG_STEPS) | (ranges.min(axis=0) < _PLAIN * size)] for each in (line, x)
-    )
-    sides = _STENCIL[:, None]
-    return rows[line] + sides * down, x + 2 * _SIDE + sides * (not down), gradient[line, x]
+    beside = np.arange(REACH + 1, 2 * _SIDE + 1, 3)[:, None] * np.array([[[-1]], [[1]]])
+    ranges = np.ptp(contrast[y + beside * down, x + beside * (not down)], axis=1)
+    edge, sides = (size > _STRONG_STEP * LOG_STEPS) | (ranges.min(axis=0) < _PLAIN * size), _STENCIL[:, None]
+    return y[edge] + sides * down, x[edge] + sides * (not down), gradient[edge]
 
 
 def _mixed(weights: Array, values: Array) -> Array:

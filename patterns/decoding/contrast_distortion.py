@@ -83,7 +83,7 @@ def correct_rows(
                     out[x] -= shift
                     added = variance * (f32(EXCESS_STEPS) / row_sigma[x]) ** 2
                     own_excess[x] = min(np.sqrt(f32(own_excess[x]) ** 2 + added) + f32(0.5), f32(255))
-                    count, squares = count + (shift != 0), squares + shift * shift
+                    count, squares = count + (shift != 0), squares + float(shift * shift)
         totals[index, 0], totals[index, 1] = count, squares
 
 
@@ -107,7 +107,9 @@ def _spread_marks(
 @inline
 def _log(contrast: Contrast, y: int, x: int) -> np.float32:
     height, width = contrast.shape
-    return f32(contrast[min(max(y, 0), height - 1), min(max(x, 0), width - 1)]) * f32(1 / LOG_STEPS)
+    return f32(contrast[np.uintp(min(max(y, 0), height - 1)), np.uintp(min(max(x, 0), width - 1))]) * f32(
+        1 / LOG_STEPS
+    )
 
 
 @inline
@@ -178,22 +180,23 @@ def _shift(
     gx = _read_gradient(coordinate, contrast, model, y, x, 0, 1)
     gy = _read_gradient(coordinate, contrast, model, y, x, 1, 0)
     square = gx * gx + gy * gy
-    if not square > model.least_gradient**2:
+    if not square > model.least_gradient * model.least_gradient:
         return f32(0), f32(0)
     per_power = np.exp(f32(2) * (f32(LOG_OFFSET) - _log(contrast, y, x)))
     noise = f32(0.5) * model.noise_share * (sensor.dark_variance + sensor.gain * level) * per_power
-    kept = f32(1) - (f32(_GRADIENT_SIGMAS**2) * noise / square) ** 2
+    doubtful = f32(_GRADIENT_SIGMAS**2) * noise / square
+    kept = f32(1) - doubtful * doubtful
     if kept <= 0:
         return f32(0), f32(0)
 
-    usual = np.hypot(model.slope_x, model.slope_y)
+    usual = model.slope_x * model.slope_x + model.slope_y * model.slope_y
     rise_x, along_x, aside_x = _rise(coordinate, contrast, model, y, x, 0, 1)
     rise_y, along_y, aside_y = _rise(coordinate, contrast, model, y, x, 1, 0)
     slope_x, slope_y = model.slope_x, model.slope_y
     for _ in range(2):
         slope_x = (rise_x - aside_x * slope_y) / along_x if along_x > 1 else slope_x
         slope_y = (rise_y - aside_y * slope_x) / along_y if along_y > 1 else slope_y
-        if np.hypot(slope_x, slope_y) > f32(4) * usual:  # across a jump in depth
+        if slope_x * slope_x + slope_y * slope_y > f32(4**2) * usual:  # across a jump in depth
             slope_x, slope_y = model.slope_x, model.slope_y
     unit = kept * (gx * slope_x + gy * slope_y)
     doubt = model.doubt * unit

@@ -108,7 +108,8 @@ def seen_blur_variance(axis: DecodedAxis) -> float | None:
 
 def corrected(axis: DecodedAxis, blur: Blur) -> tuple[AxisImages, dict[str, float]]:
     """The images, and the size of each correction. In a raw scan no coordinate moves, and sigma says so."""
-    images, sizes, fringes = axis.images, {}, axis.fringes
+    images, fringes = axis.images, axis.fringes
+    sizes: dict[str, float] = {}
     if not any(axis.slopes):
         return images, {}
     doubt = math.hypot(_BLUR_DOUBT * blur.applied, blur.likely - blur.applied)
@@ -143,6 +144,6 @@ def _undistorted(
     (out,), totals = empty_together((excess.shape, np.float32)), np.zeros((len(rows), 2))
     over_rows(
         len(rows),
-        lambda a, b: correct_rows(*inputs, *(each[a:b] for each in (rows, only, out, excess, totals))),
+        lambda a, b: correct_rows(*inputs, rows[a:b], only[a:b], out[a:b], excess[a:b], totals[a:b]),
     )
     return out, totals.sum(axis=0)

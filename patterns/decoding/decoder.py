@@ -23,11 +23,12 @@ from patterns.decoding.islands import reject_islands
 from patterns.decoding.noise import measure_sensor
 from patterns.decoding.order_jumps import repair_wraps
 from patterns.decoding.plan import plan_axis
-from patterns.decoding.result import Correspondences
+from patterns.decoding.result import MOST_BLUR_PX, Correspondences
 from patterns.decoding.rim import reject_rim
 from patterns.decoding.stack import checked_frames
 from patterns.decoding.stripe_edges import refine_at_edges
 from patterns.decoding.unresolved_bits import unresolved_bits
+from patterns.errors import PatternError
 from patterns.sequence import PatternSequence
 from patterns.shared.arrays import empty_together
 from patterns.shared.checks import check_number
@@ -79,11 +80,10 @@ def decode_unblanked(
     raw: bool = False,
 ) -> Correspondences:
     """As `decode`, but a rejected pixel may still hold a number. It saves a pass over the images."""
-    if camera_blur is not None:
-        check_number("camera_blur", camera_blur, at_least=0)
+    check_blur(camera_blur)
     stacks = np.split(checked_frames(frames, sequence, exposures), exposures)
-    for axis in sequence.axes:
-        plan_axis(sequence, axis, 0)  # refuses a sequence that cannot be decoded, before any work
+    for name in sequence.axes:
+        plan_axis(sequence, name, 0)  # refuses a sequence that cannot be decoded, before any work
     stated = None if camera_blur is None else camera_blur**2 + PIXEL_VARIANCE
     merged: dict[Axis, AxisImages] = {}
     gammas, found = [], []
@@ -92,8 +92,8 @@ def decode_unblanked(
         ripples = measure_ripples(stack, sequence, sensor)
         gammas += [ripple.gamma for ripple in ripples.values()]
         axes = {}
-        for axis in sequence.axes:
-            axes[axis], flicker = _decode_axis(stack, sequence, axis, sensor, ripples, whole_cells, raw)
+        for name in sequence.axes:
+            axes[name], flicker = _decode_axis(stack, sequence, name, sensor, ripples, whole_cells, raw)
             found.append({"flicker_share": flicker} if flicker else {})
         refined = {name: axis for name, axis in axes.items() if axis.fringes or not whole_cells}
         seen = list(filter(None, map(seen_blur_variance, refined.values())))
@@ -126,6 +126,15 @@ def decode_unblanked(
         gamma=statistics.median(gammas) if gammas else None,
         corrections={name: max(each.get(name, 0) for each in found) for sizes in found for name in sizes},
     )
+
+
+def check_blur(camera_blur: float | None) -> None:
+    if camera_blur is not None:
+        check_number("The camera's blur", camera_blur)
+        if not 0 <= camera_blur <= MOST_BLUR_PX:
+            raise PatternError(
+                f"The camera's blur is a sigma from 0 to {MOST_BLUR_PX} pixels, not {camera_blur}."
+            )
 
 
 def _decode_axis(

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from patterns.axes import Axis
 from patterns.mirrors import MirrorArray
 
+MOST_BLUR_PX = 20
+
 
 class Reason(IntEnum):
     """Why a pixel has no measurement. Later releases may add reasons, but these numbers stay."""

@@ -35,7 +35,9 @@ def widen_sigma(images: AxisImages, quality: Quality, sensor: Sensor, steps: int
     rows, columns = places[spread(len(places), _MOST_TILES)].T * _TILE
 
     def tiles(image: Array) -> Array:
-        return sliding_window_view(image, (_TILE, _TILE))[rows, columns].reshape(-1, _TILE**2).astype(float)
+        return np.asarray(sliding_window_view(image, (_TILE, _TILE))[rows, columns], float).reshape(
+            -1, _TILE**2
+        )
 
     coordinate = tiles(images.coordinate)
     whole = np.isfinite(coordinate).mean(axis=1) > 0.95
@@ -69,13 +71,18 @@ def _scatter(tiles: Array) -> Array:
     """The RMS of each tile about a quadratic surface. Holes are filled from that surface."""
     basis, holes = _quadratics(), np.isnan(tiles)
     filled = np.where(holes, np.nanmean(tiles, axis=1, keepdims=True), tiles)
-    for _ in range(12 if holes.any() else 1):
-        smooth = np.einsum("tk,pk->tp", np.einsum("tp,pk->tk", filled, basis), basis)
-        filled = np.where(holes, smooth, tiles)
-    return np.asarray(np.sqrt(np.sum((filled - smooth) ** 2, axis=1) / ((~holes).sum(axis=1) - 6)))
+
+    def smooth(some: Array) -> Array:
+        return np.asarray(np.einsum("tk,kp->tp", np.einsum("tp,kp->tk", some, basis), basis))
+
+    torn = np.flatnonzero(holes.any(axis=1))
+    for _ in range(11 if len(torn) else 0):
+        filled[torn] = np.where(holes[torn], smooth(filled[torn]), tiles[torn])
+    squares = np.where(holes, 0, filled - smooth(filled)) ** 2
+    return np.asarray(np.sqrt(squares.sum(axis=1) / ((~holes).sum(axis=1) - 6)))
 
 
 @cache
 def _quadratics() -> Array:
     y, x = np.indices((_TILE, _TILE)).reshape(2, -1)
-    return np.asarray(np.linalg.qr(np.stack([x**0, x, y, x * x, x * y, y * y], axis=1))[0])
+    return np.asarray(np.linalg.qr(np.stack([x**0, x, y, x * x, x * y, y * y], axis=1))[0].T.copy())

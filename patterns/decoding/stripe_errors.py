@@ -57,15 +57,20 @@ def remove_stripe_errors(
     window = repeat * math.ceil(2 * fine / repeat) if repeat else 2 * fine
     pitch = cell / 4 if cell else repeat / round(2 * repeat) if repeat else 0.5
     sideways, slope = abs(slopes[0]) >= abs(slopes[1]), max(map(abs, slopes))
-    coordinate, sigma, reasons, shading = (image if sideways else image.T for image in images)
+    coordinate, sigma, reasons, shading = (
+        images if sideways else AxisImages(*(np.asarray(each).T for each in images))
+    )
     lines, span = measured_rows(reasons), round(window / pitch)
     if len(lines) < 2 * _BANDS or not 0 < slope < window / 4:
         return 0.0
     for count in _LINES[bool(repeat) :]:
         some = lines[spread(len(lines), count)]
         sums = np.zeros((3, _BANDS, int((extent + 1) / pitch) + 2))
-        rows = (np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading))
-        _gather(*rows, window, window / slope / 2, pitch, sums)
+        rows: list[Any] = [
+            np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading)
+        ]
+        inputs: list[Any] = [*rows, window, window / slope / 2, pitch, sums]
+        over_rows(len(some), partial(_gather, *inputs))
         profile = _profile(sums, math.ceil(slope / pitch))
         power, noise = (median(_smooth(each**2, span)[profile.covered]) for each in profile[:2])
         if profile.covered.sum() < _FEWEST_WINDOWS * span or not (
@@ -175,7 +180,15 @@ def _smooth(values: Array, count: int) -> Array:
 
 @kernel
 def _gather(
-    coordinate: Array, sigma: Array, shading: Array, window: float, reach: float, pitch: float, sums: Array
+    coordinate: Array,
+    sigma: Array,
+    shading: Array,
+    window: float,
+    reach: float,
+    pitch: float,
+    sums: Array,
+    first: int,
+    end: int,
 ) -> None:
     """Add up, by band and node: the weights, and how far coordinate and shading lie from their local means.
 
@@ -186,6 +199,8 @@ def _gather(
     means = np.empty((2, length))
     for line in range(lines):
         u, level, band = coordinate[line], shading[line], line * sums.shape[1] // lines
+        if not first <= -(-band * lines // sums.shape[1]) < end:
+            continue  # a band belongs to the thread that has its first line
         for i in range(length):
             sound = abs(u[i] - u[max(i - 1, 0)]) < 2 * window / reach + 6 * sigma[line, i]
             breaks[i + 1] = breaks[i] + (not sound)

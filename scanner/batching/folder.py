@@ -73,6 +73,7 @@ class OutputFolder:
                 "bytes": made.stat().st_size,
                 "points": reply["points"],
                 "rejected": reply["rejected"],
+                "corrections": reply.get("corrections", {}),
                 "warnings": reply["warnings"],
             }
             cloud.parent.mkdir(parents=True, exist_ok=True)
@@ -118,6 +119,7 @@ class OutputFolder:
             cloud=self.cloud(waiting.name),
             points=receipt["points"],
             rejected=dict(receipt["rejected"]),
+            corrections=dict(receipt.get("corrections", {})),
             warnings=tuple(receipt["warnings"]),
         )
 

@@ -27,6 +27,7 @@ class Reply(TypedDict, total=False):
     file: str  # the cloud's name in the scratch folder
     points: int
     rejected: dict[str, int]
+    corrections: dict[str, float]
     warnings: list[str]
 
 

@@ -25,6 +25,7 @@ class Outcome:
     cloud: Path | None = None
     points: int | None = None
     rejected: Mapping[str, int] = field(default_factory=dict)
+    corrections: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     error: str | None = None
     skipped: bool = False

@@ -28,6 +28,7 @@ def row(outcome: Outcome) -> dict[str, Any]:
         "error": outcome.error,
         "warnings": list(outcome.warnings),
         "rejected": dict(outcome.rejected),
+        "corrections": dict(outcome.corrections),
     }
 
 

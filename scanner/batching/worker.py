@@ -18,6 +18,7 @@ from scanner.batching.job import Job, Reply, package_version
 from scanner.batching.locks import compiling_in_turn
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.cloud import Cloud, write_cloud
+from scanner.clouds.summary import rounded
 from scanner.inputs.recordings import reconstruct
 
 _VERSION = package_version()
@@ -45,7 +46,13 @@ def run(job: Job) -> Reply:
     except Exception as error:
         return Reply(error=f"{folder}: unexpected {type(error).__name__}: {error}. Please report it.")
     notes = list(dict.fromkeys(str(each.message) for each in held))
-    return Reply(file=path.name, points=points, rejected=rejected, warnings=notes)
+    return Reply(
+        file=path.name,
+        points=points,
+        rejected=rejected,
+        corrections=rounded(cloud.corrections),
+        warnings=notes,
+    )
 
 
 def _check_machine(job: Job) -> None:

@@ -47,6 +47,12 @@ def describe(fit: Calibration, board: Board) -> str:
     lines += [_wrapped(f"Left out {pose.name}: {pose.why}") for pose in fit.left_out]
     covered = (f"{share:.0%} of the {device_name(device)}'s image" for device, share in fit.coverage.items())
     lines.append(f"Coverage: {', '.join(covered)}")
+    blurs = [
+        f"{lens.blur_px:.2f} px"
+        for lens in (fit.rig.camera, fit.rig.second_camera)
+        if lens and lens.blur_px is not None
+    ]
+    lines.append(f"Camera blur: {' and '.join(blurs) or 'unknown'}")
     if fit.bow_mm:
         lines.append(f"The board is bowed by {fit.bow_mm:.3f} mm, which the fit allows for.")
     lines += [_wrapped(f"Verdict: {fit.verdict}"), _wrapped(f"Next pose: {fit.next_pose}")]

@@ -32,7 +32,7 @@ class Cloud:
     xyz: NDArray[np.float32]
     """(height, width, 3); NaN where unmeasured."""
     sigma: NDArray[np.float32]
-    """(height, width): the standard deviation of z that the frames' noise causes."""
+    """(height, width): the standard deviation of z, from noise and the errors that the frames show."""
     reasons: NDArray[np.uint8]
     """(height, width) `Reason` values."""
     shading: NDArray[Any]

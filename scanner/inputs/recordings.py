@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, Unpack
 
 from calibration.files import RigSource, as_rig
+from patterns.decoding.decoder import check_blur
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
@@ -129,6 +130,7 @@ def check_options(options: Mapping[str, Any]) -> None:
         mirror_array(given["projector"])
     if "box" in given:
         box_corners(given["box"])
+    check_blur(given.get("camera_blur"))
 
 
 def _described(

@@ -3,12 +3,14 @@
 import math
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.diagnosis import check_rig_explains
 from calibration.errors import RigError
+from calibration.lens import Lens
 from calibration.matching import check_rig_fits
 from calibration.rig import Rig
 from calibration.triangulation import triangulate
@@ -20,6 +22,7 @@ from scanner.clouds.cloud import Cloud
 from scanner.recordings.recording import Recording
 
 _FEW_GHOSTS = 0.03  # of the points
+_OTHER_BLUR, _OTHER_BLUR_PX = 0.6, 0.4  # how far two blurs may differ: as a share of the less, and in pixels
 
 
 def reconstruct(
@@ -40,19 +43,25 @@ def reconstruct(
     if stereo or chosen.projector is None:
         chosen = _camera_pair(chosen, recording, str(source))
 
+    def decoded(frames: NDArray[Any], lens: Lens, keep_flying: bool) -> Correspondences:
+        blur, sequence = lens.blur_px if camera_blur is None else camera_blur, recording.sequence
+        found = decode_unblanked(
+            frames, sequence, recording.exposures, keep_flying=keep_flying, camera_blur=blur, raw=raw
+        )
+        if blur is not None and not raw:
+            _warn_of_other_blur(blur, found.corrections.get("seen_blur_px", blur), str(source))
+        return found
+
     _, height, width = recording.frames.shape
     try:
         check_rig_fits(chosen, (width, height), recording.sequence.projector)
-        found = decode_unblanked(
-            recording.frames,
-            recording.sequence,
-            recording.exposures,
-            keep_flying=keep_flying,
-            camera_blur=camera_blur,
-            raw=raw,
-        )
+        found = decoded(recording.frames, chosen.camera, keep_flying)
         if chosen.projector is None:
-            xyz, sigma = _match_cameras(found, recording, chosen, depth_range, keep_flying)
+            from calibration.stereo import triangulate_pair  # most scans need not load its kernels
+
+            # The matching leaves out this camera's flying pixels itself.
+            second = decoded(*_second_camera(recording, chosen), keep_flying=True)
+            xyz, sigma = triangulate_pair(found, second, chosen, depth_range, keep_flying=keep_flying)
         else:
             xyz, sigma = triangulate(found, chosen, depth_range)
             check_rig_explains(found, xyz, chosen)
@@ -87,26 +96,25 @@ def _camera_pair(rig: Rig, recording: Recording, source: str) -> Rig:
     return replace(rig, projector=None, projector_from_camera=None)
 
 
-def _match_cameras(
-    found: Correspondences,
-    recording: Recording,
-    rig: Rig,
-    depth_range: tuple[float, float],
-    keep_flying: bool,
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    from calibration.stereo import triangulate_pair  # most scans need not load its kernels
-
+def _second_camera(recording: Recording, rig: Rig) -> tuple[NDArray[Any], Lens]:
     frames = recording.second_frames
     assert frames is not None
     assert rig.second_camera is not None
     _, height, width = frames.shape
     try:
-        check_rig_fits(replace(rig, camera=rig.second_camera), (width, height), found.projector)
+        check_rig_fits(replace(rig, camera=rig.second_camera), (width, height), recording.sequence.projector)
     except RigError as error:
         raise RigError(f"Look at the second camera. {error}") from None
-    # The matching leaves out this camera's flying pixels itself.
-    second = decode_unblanked(frames, recording.sequence, recording.exposures, keep_flying=True)
-    return triangulate_pair(found, second, rig, depth_range, keep_flying=keep_flying)
+    return frames, rig.second_camera
+
+
+def _warn_of_other_blur(stated: float, seen: float, source: str) -> None:
+    if abs(stated - seen) > max(_OTHER_BLUR * min(stated, seen), _OTHER_BLUR_PX):
+        message = (
+            f"{source} was corrected for a camera blur of {stated:.2f} px, but its edges show {seen:.2f} px. "
+            f"Give --camera-blur {seen:.2f}, or calibrate again if the lens was refocused."
+        )
+        warnings.warn(message, ScannerWarning, stacklevel=7)
 
 
 def _warn_if_mostly_lost(cloud: Cloud, source: str, *, cropped: bool) -> None:

@@ -14,7 +14,7 @@ from patterns.decoding.result import Reason
 from patterns.sequence import placed_blocks
 from scanner.clouds.advice import ADVICE, explain_rejections
 from scanner.clouds.cloud import Cloud
-from scanner.clouds.summary import summarise
+from scanner.clouds.summary import correction_rows, summarise
 from scanner.inspection.quality import measure_quality
 from scanner.recordings.recording import Recording
 from scanner.reports.page import Page, Picture, Section, Table, Verdict, flattened
@@ -45,7 +45,7 @@ def scan_page(
 ) -> Page:
     """Contrast, settings and safety need the recording. ``options`` are those it was reconstructed with."""
     any_points = bool(cloud.measured.any())
-    sections = [_maps(cloud, recording), _rejections(cloud)]
+    sections = [_maps(cloud, recording), _rejections(cloud), _corrections(cloud)]
     if recording is not None:
         sections += [_exposure(recording), _safety(recording), _settings(recording, rig, options or {})]
     source = recording and recording.source
@@ -97,7 +97,7 @@ def _maps(cloud: Cloud, recording: Recording | None) -> Section:
     pictures, crop = [], (slice(None), slice(None))
     if cloud.measured.any():
         crop = crop_to_points(without_specks(cloud.measured))
-        noise = "Depth's standard deviation from the frames' noise. It leaves out calibration error."
+        noise = "Depth's standard deviation as the frames show it. It leaves out calibration error."
         pictures += [
             value_map(
                 "Depth", "Along the camera's axis.", cloud.xyz[crop][..., 2], DEPTH_COLOURS, "{:.1f} mm"
@@ -140,6 +140,11 @@ def _rejections(cloud: Cloud) -> Section:
         tables=[Table(rows, ("Reason", "Pixels", "Share", "Advice"), (1, 2), swatches)],
         layout="beside",
     )
+
+
+def _corrections(cloud: Cloud) -> Section:
+    rows = correction_rows(cloud.corrections)
+    return Section("Corrections", tables=[Table(rows, ("Correction", "Size"))] if rows else [])
 
 
 def _exposure(recording: Recording) -> Section:
