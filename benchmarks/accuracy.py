@@ -14,11 +14,29 @@ from benchmarks.harness import Results
 from calibration.triangulation import triangulate
 from patterns import PatternSequence, decode, make_sequence, separate_light
 from patterns.codecs import CODECS, DEFAULT_CODEC
-from scanner.simulation import Optics, Plane, Renderer, Scene, corner_scene, default_rig, spheres_scene
+from scanner.simulation import (
+    Optics,
+    Plane,
+    Renderer,
+    Scene,
+    corner_scene,
+    default_rig,
+    glossy_scene,
+    metal_groove_scene,
+    printed_scene,
+    spheres_scene,
+)
 from tests import oracle
 
 FULL_SIZE = (1024, 768)
-SCENES = {"spheres": spheres_scene(), "plane": Scene([Plane.at_depth(500)]), "corner": corner_scene()}
+SCENES = {
+    "spheres": spheres_scene(),
+    "plane": Scene([Plane.at_depth(500)]),
+    "corner": corner_scene(),
+    "print": printed_scene(),
+    "gloss": glossy_scene(),
+    "groove": metal_groove_scene(),
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +48,7 @@ class Score:
     rms_um: float
     coverage: float
     within_sigma: float
+    beyond_5_sigma: float
 
     @property
     def stray_share(self) -> float:
@@ -69,6 +88,7 @@ class Setup:
             rms_um=1000 * rms(near),
             coverage=100 * measured[self.renderer.lit & where].mean(),
             within_sigma=100 * (errors <= sigma)[measured].sum() / max(measured.sum(), 1),
+            beyond_5_sigma=100 * (errors > 5 * sigma)[measured].sum() / max(measured.sum(), 1),
         )
 
 
@@ -191,18 +211,16 @@ def corner(setup: Setup, results: Results) -> None:
     unchecked = int((np.abs(plain_error[renderer.lit]) > 5).sum())
     results.figure("corner, gray, plain decode: measured", np.isfinite(plain_error).sum() / 1000, "k")
     results.target("corner, gray, plain decode: lit points over 5 mm off", unchecked, at_least=1000)
-    plain = {}
     for codec in ("gray", "xor02", "xor04"):
         for keep_flying in (False, True):
             score = setup.scan(codec, keep_flying=keep_flying)
             name = f"corner, {codec}{', keep_flying' * keep_flying}"
             results.figure(f"{name}: measured", score.points / 1000, f"k     {_rest(score)}")
-            if codec == "gray":
-                plain[keep_flying] = score.strays
-                results.figure(f"{name}: wrong points", score.strays)
-            else:
-                for rival, wrong in (("plain decode", unchecked), ("gray", plain[keep_flying])):
-                    results.target(f"{name}: wrong points, against {rival}", score.strays, at_most=wrong / 10)
+            if codec != "gray":
+                results.target(f"{name}: wrong points", score.strays, at_most=unchecked / 10)
+                results.target(f"{name}: strays", score.stray_share, "%", at_most=0.01)
+            elif not keep_flying:
+                results.target(f"{name}: wrong points", score.strays, at_most=unchecked / 100)
     for codec in ("gray", "xor04"):
         recording = record(setup, codec)
         estimates = separate_light(recording.frames, recording.sequence)

@@ -1,6 +1,7 @@
 """Measure the camera's blur from how far edges of brightness emboss the decoded coordinate."""
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _SURE, _CLEAR = 25.0, 6.0  # standard errors: to stop at the first effort, and t
 _RARER_KIND, _AGREEMENT = 0.1, 2.0  # edges that brighten and edges that darken must both be there, and agree
 _ROUGHER = 1.03  # the correction may add noise, but no more than this
 _LARGEST_VARIANCE = 25.0
+_SHARPEST, _MONOTONIC = 0.8, 1.1  # a quantile of the edges; the rises and falls of one, over its step
 
 
 def measure_blur_variance(
@@ -43,17 +45,19 @@ def measure_blur_variance(
     rows: Array,
     down: bool,
     corrected: Callable[[float, Array, Array], Array],
-) -> float | None:
-    """s² in pixels², or None unless the evidence is clear. The stripes are crossed ``down`` or sideways.
+) -> tuple[float | None, float]:
+    """s² in pixels², or None unless the evidence is clear; and the most that the evidence allows.
 
+    The stripes are crossed ``down`` or sideways.
     ``corrected(variance, ys, xs)`` gives the coordinate at those pixels with a blur of that variance undone.
     The right variance leaves no bump where an edge is crossed. Clipped pixels show a false edge.
     """
     height, width = contrast.shape
-    rows, found = rows[(rows >= 2 * _SIDE) & (rows < height - 2 * _SIDE)], None
+    rows, found, bound = rows[(rows >= 2 * _SIDE) & (rows < height - 2 * _SIDE)], None, np.inf
     for searched, most in _EFFORTS if width > 4 * _SIDE else ():
         some = rows[spread(len(rows), max(searched // width, 8))]
         ys, xs, gradient = _edge_pixels(contrast, images.reasons, some, down)
+        bound = _sharpest_variance(contrast, ys[0], xs[0], down)
         level, amplitude = images.shading[ys, xs], np.exp(contrast[ys, xs] / LOG_STEPS - LOG_OFFSET)
         noise = np.sqrt(0.5 * noise_share * (sensor.dark_variance + sensor.gain * level[0])) / amplitude[0]
         sigma = np.sqrt(_mixed(_BUMP**2, images.sigma[ys, xs] ** 2))
@@ -65,7 +69,7 @@ def measure_blur_variance(
             np.isfinite(sigma) & unclipped & darkens & (gradient > _GRADIENT_SIGMAS * noise)
         )
         if len(usable) < _FEWEST_PIXELS:
-            return None
+            return None, bound
         usable = usable[spread(len(usable), most)]
         ys, xs, sigma = ys[:, usable], xs[:, usable], sigma[usable]
         side = max(max(height, width) // _BLOCKS_A_SIDE, _SIDE)
@@ -87,7 +91,7 @@ def measure_blur_variance(
         found = slope if clear else None
         if (clear and slope > _SURE * error) or slope + 3 * error < 0.1 or len(rows) * width <= searched:
             break
-    return found
+    return found, bound
 
 
 def _edge_pixels(contrast: Array, reasons: Array, rows: Array, down: bool) -> tuple[Array, Array, Array]:
@@ -108,6 +112,18 @@ def _edge_pixels(contrast: Array, reasons: Array, rows: Array, down: bool) -> tu
     ranges = np.ptp(contrast[y + beside * down, x + beside * (not down)], axis=1)
     edge, sides = (size > _STRONG_STEP * LOG_STEPS) | (ranges.min(axis=0) < _PLAIN * size), _STENCIL[:, None]
     return y[edge] + sides * down, x[edge] + sides * (not down), gradient[edge]
+
+
+def _sharpest_variance(contrast: Array, ys: Array, xs: Array, down: bool) -> float:
+    """That of the sharpest clean steps in brightness, since none can be sharper than the camera."""
+    across, some = np.arange(-REACH, REACH + 1)[:, None], spread(len(ys), _EFFORTS[0][1])
+    profiles = np.exp(contrast[ys[some] + across * down, xs[some] + across * (not down)] / LOG_STEPS)
+    rises, steps = abs(profiles[2:] - profiles[:-2]), abs(profiles[-1] - profiles[0])
+    clean = (rises.argmax(axis=0) == REACH - 1) & (abs(np.diff(profiles, axis=0)).sum(0) < _MONOTONIC * steps)
+    if np.count_nonzero(clean) < _FEWEST_PIXELS:
+        return np.inf
+    share = min(median(rises[REACH - 1, clean] / steps[clean], _SHARPEST), 0.9995)
+    return NormalDist().inv_cdf((1 + share) / 2) ** -2
 
 
 def _mixed(weights: Array, values: Array) -> Array:

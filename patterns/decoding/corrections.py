@@ -39,6 +39,7 @@ class Blur:
     stated: float | None = None
     seen: float | None = None
     raw: bool = False
+    bound: float = math.inf  # the most that the scan allows
 
     @property
     def applied(self) -> float:
@@ -46,7 +47,7 @@ class Blur:
 
     @property
     def likely(self) -> float:
-        return self.seen or self.stated or _USUAL_VARIANCE
+        return self.seen or self.stated or min(_USUAL_VARIANCE, max(self.bound, PIXEL_VARIANCE))
 
 
 def blur_px(variance: float) -> float:
@@ -90,7 +91,7 @@ class DecodedAxis:
         return 2 / self.fringes.steps if self.fringes else 0.5
 
 
-def seen_blur_variance(axis: DecodedAxis) -> float | None:
+def seen_blur_variance(axis: DecodedAxis) -> tuple[float | None, float]:
     def trial(variance: float, ys: Array, xs: Array) -> Array:
         rows, at = np.unique(ys, return_inverse=True)
         only = np.zeros((len(rows), axis.images.sigma.shape[1]), np.uint8)
@@ -100,7 +101,7 @@ def seen_blur_variance(axis: DecodedAxis) -> float | None:
         )
 
     if not any(axis.slopes):
-        return None
+        return None, math.inf
     down = abs(axis.slopes[1]) > abs(axis.slopes[0])
     inputs = axis.images, axis.quality.contrast, axis.sensor, axis.noise_share
     return measure_blur_variance(*inputs, axis.rows, down, trial)

@@ -96,8 +96,9 @@ def decode_unblanked(
             axes[name], flicker = _decode_axis(stack, sequence, name, sensor, ripples, whole_cells, raw)
             found.append({"flicker_share": flicker} if flicker else {})
         refined = {name: axis for name, axis in axes.items() if axis.fringes or not whole_cells}
-        seen = list(filter(None, map(seen_blur_variance, refined.values())))
-        blur = Blur(stated, statistics.mean(seen) if seen else None, raw)
+        evidence = [seen_blur_variance(axis) for axis in refined.values()]
+        seen, bound = [each for each, _ in evidence if each], min((b for _, b in evidence), default=math.inf)
+        blur = Blur(stated, statistics.mean(seen) if seen else None, raw, bound)
         found.append({"seen_blur_px": blur_px(blur.likely)} if seen else {})
         for name, axis in axes.items():
             images, sizes = corrected(axis, blur) if name in refined else (axis.images, {})

@@ -4,7 +4,8 @@ Bounced light is spread out, so it swings with coarse patterns and not with fine
 pattern swings over twice as far as the fine ones, spread light outvotes direct light. That does no harm
 if it is spread closely about the pixel's own place, as by defocus or in marble: then all the coarse bits
 swing fully, but for one whose edge is near. So such pixels go only where many around them break that
-rule, and some codes are broken too. A pixel that carries on a sound surface has the right code, and stays.
+rule, and some codes are broken too. A smooth surface has one code throughout, so it stays or goes
+as a whole.
 """
 
 from functools import partial
@@ -33,6 +34,7 @@ _BROKEN, _MOSTLY = 0.02, 0.4
 _WIDESPREAD, _NEARLY_ALL = 0.2, 0.8  # outvoted shares. A mere line of mixed pixels has less than the first
 # A surface carries on if a step is as usual within this many slopes, and this share of a fringe.
 _STEEPEST, _WRONG_ORDER = 3.0, 0.4
+_MUCH, _MOST = 0.3, 0.6  # of the scan, and of a surface
 _CODES_DISAGREE, _GHOST = Reason.CODES_DISAGREE.value, Reason.GHOST.value
 
 
@@ -58,15 +60,17 @@ def reject_ghosts(
         haunted = contradicting >= np.maximum(_CONTRADICTING * outvoted, _FEWEST)
         haunted &= outvoted > _WIDESPREAD * lit
         haunted &= (broken > _BROKEN * lit) | (contradicting > _MOSTLY * outvoted)
+        # In a scan that is full of it, bounced light is the likely cause anywhere. Otherwise defocus is.
+        if rife := np.sum(lit, where=haunted) > _MUCH * np.sum(lit):
+            haunted |= outvoted > _WIDESPREAD * lit
         # Where nearly all is outvoted, the rest is a crease or a glint, whose bounced light is fine too.
         verdicts = haunted.astype(np.int8) * (1 + (outvoted > _NEARLY_ALL * lit).astype(np.int8))
         over_rows(counts.shape[1], partial(_judge, *inputs, counts, verdicts))
         limit = min(_STEEPEST * np.hypot(*slopes), _WRONG_ORDER * float(plan.stages["period"].min()))
-        ghosts = np.flatnonzero(images.reasons == _GHOST)
         if len(plan.fringes):  # without them, bounced light also moves the edges that give the position
-            _acquit(images.coordinate, images.reasons, *slopes, limit, ghosts)
-        ghosts = ghosts[images.reasons.ravel()[ghosts] == _GHOST]
-        images.coordinate.ravel()[ghosts] = images.sigma.ravel()[ghosts] = np.nan
+            _vote(images.coordinate, images.reasons, *slopes, limit, _MOST if rife else 1.0)
+        ghosts = images.reasons == _GHOST
+        images.coordinate[ghosts] = images.sigma[ghosts] = np.nan
 
 
 @kernel
@@ -111,29 +115,29 @@ def _judge(
 
 
 @kernel
-def _acquit(
-    coordinate: Array, reasons: Array, right: float, down: float, limit: float, ghosts: Array
-) -> None:
-    """Give back the ``ghosts`` that join a sound point, directly or through each other."""
+def _vote(coordinate: Array, reasons: Array, right: float, down: float, limit: float, share: float) -> None:
+    """Fill each surface from one of its ghosts. All of it goes if that ``share`` are ghosts, or none."""
     height, width = reasons.shape
-    waiting, count = np.empty(len(ghosts), np.intp), 0
-    for ghost in ghosts:
-        pixel = ghost
-        while pixel >= 0:
-            y, x = divmod(pixel, width)
-            for step in range(8):  # to the four sides, and over a hole of one pixel
-                gap = (1 + step // 4) * (1 if step % 2 else -1)
-                row, column = (y + gap, x) if step % 4 < 2 else (y, x + gap)
-                if (
-                    not (0 <= row < height and 0 <= column < width)
-                    or reasons[y, x] + reasons[row, column] != _GHOST
-                ):
-                    continue
-                usual = (row - y) * down + (column - x) * right
-                if abs(coordinate[row, column] - coordinate[y, x] - usual) < limit:
-                    waiting[count], count = pixel if reasons[y, x] else row * width + column, count + 1
-                    reasons[y, x] = reasons[row, column] = 0
-            pixel, count = (waiting[count - 1], count - 1) if count else (-1, 0)
+    surface, seen = np.empty((reasons.size, 2), np.int32), np.zeros(reasons.shape, np.bool_)
+    for top in range(height):
+        for left in range(width):
+            if reasons[top, left] != _GHOST or seen[top, left]:
+                continue
+            surface[0, 0], surface[0, 1], seen[top, left] = top, left, True
+            count, done, ghosts = 1, 0, 0
+            while done < count:
+                y, x = surface[done, 0], surface[done, 1]
+                done, ghosts = done + 1, ghosts + (reasons[y, x] == _GHOST)
+                for step in range(8):  # to the four sides, and over a hole of one pixel
+                    gap = (1 + step // 4) * (1 if step % 2 else -1)
+                    row, column = (y + gap, x + 0) if step % 4 < 2 else (y + 0, x + gap)
+                    if 0 <= row < height and 0 <= column < width and not seen[row, column]:
+                        usual = (row - y) * down + (column - x) * right
+                        if abs(coordinate[row, column] - coordinate[y, x] - usual) < limit:
+                            surface[count, 0], surface[count, 1], seen[row, column] = row, column, True
+                            count += 1
+            for k in range(count):
+                reasons[surface[k, 0], surface[k, 1]] = _GHOST if ghosts >= share * count else 0
 
 
 @inline

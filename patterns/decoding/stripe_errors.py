@@ -83,8 +83,10 @@ def remove_stripe_errors(
     size, least = np.sqrt(np.mean(offsets[profile.covered] ** 2)), _WORTH_REMOVING * median(sigma[some[::8]])
     if size < least:
         table[:] = size = 0
-    if size or variance > least**2:
-        over_rows(len(images.sigma), partial(_subtract, table, f32(1 / pitch), f32(variance), *images[:2]))
+    if size or median(variance[profile.covered]) > least**2:
+        over_rows(
+            len(images.sigma), partial(_subtract, table, f32(1 / pitch), variance.astype(f32), *images[:2])
+        )
     return float(size)
 
 
@@ -105,8 +107,8 @@ def _profile(sums: Array, gap: int) -> _Profile:
 
 def _offsets(
     profile: _Profile, pitch: float, window: float, fine: float, period: int, edges: bool
-) -> tuple[Array, float]:
-    """The projector's offset at each node, and the variance of what is left. ``period`` is in nodes."""
+) -> tuple[Array, Array]:
+    """The projector's offset at each node, and the variance of what is left there. ``period`` is in nodes."""
     covered, count = profile.covered, len(profile.covered)
     frequency = np.fft.rfftfreq(count, pitch)
     response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3  # of `_gather`
@@ -121,11 +123,11 @@ def _offsets(
         rise = np.gradient(ripple, pitch)
         return np.asarray(abs(local(rise * profile.shade, 3)) > _SHADED * local(rise**2, 3))
 
-    def outside(surface: Array, ripple: Array) -> Array:
-        return np.asarray(ripple * local(local(surface) < 0.01, 0.5))
+    def outside(surface: Array) -> Array:
+        return local(local(surface) < 0.01, 0.5)
 
     common, apart = (filtered(each, 1 / response.clip(0.5)) * covered for each in profile[:2])
-    offsets, variance = np.zeros(count), 0.0
+    offsets, variance = np.zeros(count), np.zeros(count)
     if 0 < _FEWEST_WINDOWS * period <= covered.sum():
         folded = _fold(common, covered, period)
         # The variance of a median of so many periods, from how far they scatter about it.
@@ -149,14 +151,18 @@ def _offsets(
             level = _WHITE * median(power[(frequency * fine > 1.25) & (frequency * fine < 2)])
             wide = filtered(common, gain * (1 - passed) * np.minimum(level / (power + 1e-20), 1))
             ridged = shaded(own + wide) | (local(common**2) > _LONE * median(local(common**2)[covered]))
-            taken = outside(surface, own) + outside(surface | ridged, wide)
+            treated = outside(surface)
+            taken = treated * own + outside(surface | ridged) * wide
+            variance += level / _WHITE * 2 * np.sum(1 - response.clip(0, 1)) / (count * covered.sum())
         else:
-            taken = outside(surface | (local(wide**2, 2) > local(own**2, 2)), own)
-        offsets, common, variance = offsets + taken, common - taken, variance + unsure + 1e-12
+            treated = outside(surface | (local(wide**2, 2) > local(own**2, 2)))
+            taken = treated * own
+        offsets, common = offsets + taken, common - taken
+        variance += unsure + _LONE * usual * (1 - treated * covered)
     left, noise_left = (median(local(each**2)[covered]) for each in (common, apart))
     if left > 2 * _SIGNIFICANCE * noise_left and shaded(common)[covered].mean() < 0.5:
         variance += left
-    return offsets, float(variance)
+    return offsets, variance
 
 
 def _middle(values: Array) -> Array:
@@ -246,7 +252,7 @@ def _gather(
 def _subtract(
     table: Array,
     per_unit: np.float32,
-    variance: np.float32,
+    variances: Array,
     coordinate: Array,
     sigma: Array,
     first: int,
@@ -259,5 +265,4 @@ def _subtract(
             if 0 <= place < len(table) - 1:
                 node = np.uint32(place)
                 row[x] -= table[node] + (table[node + 1] - table[node]) * (place - f32(node))
-        for x in range(len(row)):
-            row_sigma[x] = np.sqrt(row_sigma[x] * row_sigma[x] + variance)
+                row_sigma[x] = np.sqrt(row_sigma[x] * row_sigma[x] + variances[node])

@@ -21,7 +21,8 @@ ADVICE = {
     ),
     "ghost": (
         "Light that bounced between surfaces may have decided their code. Scan with the codec micro, "
-        "whose stripes are all fine, or turn the part or coat it matte."
+        "whose stripes are all fine, or turn the part or coat it matte. If nothing there reflects, check "
+        "that scan.toml lists the frames as they were shown."
     ),
     "removed": "They lay outside the box, on the backdrop or apart from the rest, and were removed as asked.",
 }

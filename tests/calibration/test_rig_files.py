@@ -109,7 +109,7 @@ def test_faulty_opencv_files(tmp_path, changes, cause):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"format": 2, "novel": 1}, "newer.*Upgrade"),
+        ({"format": 3, "novel": 1}, "newer.*Upgrade"),
         ({"projecter": {}}, "Did you mean 'projector'"),
         ({"camera": {"fx": 1}}, "camera.*'fy' is missing"),
         ({"projector": None}, "together"),

@@ -62,9 +62,11 @@ def test_real_gamma_ripple_is_removed(shared):
         # Each period alone, on a projector one period wide, with no second block to reject a pixel.
         own = frames[3 * index : 3 * index + 3]
         gray = Gray(axis="x", bits=5, cell=block.period, inverses=True)
-        first_cell = np.broadcast_to(np.array([0, 255] * 5, np.uint8)[:, None, None], (10, *own.shape[1:]))
+        one_cell = np.broadcast_to(
+            np.array([0, 255] * 4 + [255, 0], np.uint8)[:, None, None], (10, *own.shape[1:])
+        )
         found = decode(
-            np.vstack([own, first_cell]), PatternSequence("1920x1080", [block, gray]), keep_flying=True
+            np.vstack([own, one_cell]), PatternSequence("1920x1080", [block, gray]), keep_flying=True
         )
         columns.append(found.coordinates["x"])
         amplitudes.append(abs(np.tensordot(np.exp(2j * np.pi * np.arange(3) / 3), own, 1)) * 2 / 3)
