@@ -35,6 +35,22 @@ def test_a_format_1_rig_keeps_its_meaning(name):
     assert rig.notes == {"bench": "Prüfstand 2"}
 
 
+@pytest.mark.parametrize("name", ["rig.json", "rig.yml"])
+def test_a_format_2_rig_keeps_its_blurs_in_every_form(name, tmp_path):
+    stored = scanner.load_rig(DATASETS / "files-format-2" / name)
+    assert stored == scanner.load_rig(FILES / name)
+    for suffix in ("json", "yml", "xml"):
+        scanner.save_rig(stored, tmp_path / f"rig.{suffix}")
+        rig = scanner.load_rig(tmp_path / f"rig.{suffix}")
+        assert (rig.camera.blur_px, rig.second_camera.blur_px, rig.projector.blur_px) == (0.72, 1.05, None)
+    assert '"format": 2' in (tmp_path / "rig.json").read_text()
+
+
+def test_a_rig_with_no_blur_is_still_written_as_format_1(tmp_path):
+    scanner.save_rig(scanner.load_rig(FILES / "rig.json"), tmp_path / "rig.json")
+    assert '"format": 1' in (tmp_path / "rig.json").read_text()
+
+
 def test_a_format_1_simulated_setup_scans():
     with scanner.connect(FILES / "simulated.toml") as bench:
         recording = bench.capture()

@@ -1,15 +1,26 @@
-"""``python -m tools.pictures`` draws the tutorial's pictures: one diagram, and two from the simulator."""
+"""``python -m tools.pictures`` draws the manual's pictures: one diagram, and three from the simulator."""
 
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from PIL import Image
 
 import scanner
+from patterns import make_sequence
 from scanner.reports.preview import crop_to_points, light_surface
-from scanner.simulation import Renderer, default_rig
+from scanner.simulation import (
+    Optics,
+    Renderer,
+    corner_scene,
+    default_rig,
+    glossy_scene,
+    metal_groove_scene,
+    printed_scene,
+)
 from scanner.simulation.boards import board_poses, board_scene
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs/images"
@@ -39,10 +50,10 @@ BENCH = """\
 """
 
 
-def save(figure, name):
+def save(figure, name, colours=64):
     """With a palette, which keeps the file small."""
     figure.savefig(drawn := io.BytesIO(), format="png", dpi=100)
-    Image.open(drawn).convert("RGB").quantize(64).save(IMAGES / name, optimize=True)
+    Image.open(drawn).convert("RGB").quantize(colours).save(IMAGES / name, optimize=True)
 
 
 def poses():
@@ -73,7 +84,45 @@ def scan():
     save(figure, "scan.png")
 
 
+def error_panel(panel, renderer, codec):
+    sequence = make_sequence("lightcrafter", codec)
+    recording = scanner.Recording(
+        sequence=sequence, frames=renderer.photograph_sequence(sequence), rig=renderer.rig
+    )
+    with warnings.catch_warnings(action="ignore", category=scanner.ScannerWarning):
+        errors = (scanner.reconstruct(recording).xyz - renderer.true_xyz)[..., 2]
+    good, strays = abs(errors) <= 1, abs(errors) > 1
+    colours = colormaps["RdBu_r"].with_extremes(bad="0.25", over="magenta")
+    shown = np.where(strays, 1, errors.clip(-0.299, 0.299))
+    rms = f", {1000 * np.sqrt(np.mean(errors[good] ** 2)):.0f} µm" if good.any() else ""
+    panel.set_xlabel(f"{good[renderer.lit].mean():.0%} good{rms}")
+    return panel.imshow(shown, cmap=colours, vmin=-0.3, vmax=0.3, interpolation="nearest")
+
+
+def codecs():
+    scenes = {
+        "Print": printed_scene,
+        "Gloss": glossy_scene,
+        "Matte corner": corner_scene,
+        "Metal groove": metal_groove_scene,
+    }
+    names = ("square", "micro", "gray", "xor04")
+    figure = Figure(figsize=(10, 6.9), layout="constrained")
+    panels = figure.subplots(len(scenes), 1 + len(names), subplot_kw={"xticks": [], "yticks": []})
+    for row, (surface, scene) in zip(panels, scenes.items(), strict=True):
+        renderer = Renderer(scene(), default_rig(), optics=Optics(camera_blur=0.7, interreflection=True))
+        row[0].imshow(renderer.photograph(np.ones((684, 608), np.uint8), 1, 0), cmap="gray")
+        row[0].set_ylabel(surface)
+        for panel, codec in zip(row[1:], names, strict=True):
+            drawn = error_panel(panel, renderer, codec)
+    for panel, title in zip(panels[0], ("The scene", *names), strict=True):
+        panel.set_title(title)
+    figure.colorbar(drawn, ax=panels, shrink=0.5, label="Depth error, mm")
+    save(figure, "codecs.png", 128)
+
+
 if __name__ == "__main__":
     (IMAGES / "bench.svg").write_text(BENCH, encoding="utf-8", newline="\n")
     poses()
     scan()
+    codecs()

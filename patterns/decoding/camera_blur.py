@@ -159,6 +159,8 @@ def _tukey(residuals: Array, usual: float) -> Array:
 
 def _both_kinds_agree(bump: Array, unit: Array, seen: Array, weight: Array, slope: float) -> bool:
     """Edges of one kind alone may be creases, whose faces are lit differently."""
+    reach = _AGREEMENT * slope * abs(bump)  # a jump in depth nearby would outvote everything
+    seen = np.clip(seen, slope * unit - reach, slope * unit + reach)
     evidence, sums = (np.bincount(bump > 0, weight * bump * each, 2) for each in (unit, seen))
     ratios = sums / (slope * evidence + 1e-12)
     return bool(

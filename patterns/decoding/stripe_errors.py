@@ -132,8 +132,12 @@ def _offsets(
         folded = _fold(common, covered, period)
         # The variance of a median of so many periods, from how far they scatter about it.
         by_chance = 3.5 * median(abs(common - folded)[covered]) ** 2 * period / covered.sum()
+        # Ridges of nearly that period drift against it, so the two halves of the range disagree.
+        low = 2 * np.cumsum(covered) < covered.sum()
+        drift = (_fold(common, covered & low, period) - _fold(common, covered & ~low, period)) / 2
         by_chance = max(by_chance, float(np.var(_fold(apart, covered, period))))
-        if np.var(folded) > _SIGNIFICANCE * by_chance and shaded(folded)[covered].mean() < 0.5:
+        clear = np.var(folded) > _SIGNIFICANCE * max(by_chance, float(np.var(drift)))
+        if clear and shaded(folded)[covered].mean() < 0.5:
             offsets, common, variance = (
                 offsets + folded,
                 common - folded * covered,

@@ -13,7 +13,7 @@ from calibration.solver import CalibrationError, View
 from patterns import PatternSequence, make_sequence
 from patterns.blocks import White
 from scanner.calibrating.observations import observe_recording
-from scanner.simulation import Renderer, default_rig
+from scanner.simulation import Optics, Renderer, default_rig
 from scanner.simulation.boards import board_poses, board_scene
 
 BOARD = "chessboard:9x6:15"
@@ -128,3 +128,15 @@ def test_real_photographs_give_a_pair(shared):
     result = scanner.calibrate(shared / "data/timbrist-stereo/calib", "chessboard:8x11:19")
     assert len(result.poses) == 20
     assert np.linalg.norm(result.rig.second_from_camera.translation) == pytest.approx(120.7, abs=0.5)
+
+
+@pytest.mark.parametrize(("board", "blur"), [(BOARD, 1.2), ("circles:9x6:15", 0.8)])
+def test_the_cameras_blur_is_measured_from_the_board(board, blur):
+    renderers = (
+        Renderer(board_scene(board, pose), RIG, optics=Optics(camera_blur=blur))
+        for pose in board_poses(board, RIG, 4)
+    )
+    poses = [scanner.Recording(sequence=SEQUENCE, frames=r.photograph_sequence(SEQUENCE)) for r in renderers]
+    result = scanner.calibrate(poses, board)
+    assert result.rig.camera.blur_px == pytest.approx(blur, abs=0.08)
+    assert result.rig.projector.blur_px is None
