@@ -9,6 +9,7 @@ import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -20,7 +21,7 @@ from benchmarks.harness import Results, median_seconds
 from calibration.triangulation import camera_rays
 from patterns import make_sequence
 from patterns.shared.jit import over_rows, thread_count
-from scanner.simulation import Renderer, default_rig, spheres_scene
+from scanner.simulation import Optics, Renderer, default_rig, printed_scene, spheres_scene
 from tests import oracle
 
 
@@ -79,6 +80,20 @@ def against_memory(recording: scanner.Recording, results: Results) -> None:
     results.target("reconstruct over the loop with new outputs", ours / loop, "x", at_most=3)
 
 
+def other_scans(recording: scanner.Recording, results: Results) -> None:
+    rig, micro = recording.rig, make_sequence("lightcrafter", "micro")
+    frames = Renderer(spheres_scene(), rig).photograph_sequence(micro)
+    faulty = Renderer(printed_scene(), rig, optics=Optics.realistic(interreflection=False))
+    scans = (
+        recording,
+        replace(recording, sequence=micro, frames=frames),
+        replace(recording, frames=faulty.photograph_sequence(recording.sequence)),
+    )
+    usual, fine, printed = median_seconds(*(partial(scanner.reconstruct, scan) for scan in scans))
+    results.target("the codec micro over the default", fine / usual, "x", at_most=3)
+    results.figure("print with realistic optics over the plain scene", printed / usual, "x")
+
+
 def at_30_megapixels(recording: scanner.Recording, results: Results) -> None:
     size = (6336, 4752)
     frames = np.stack([cv2.resize(frame, size, interpolation=cv2.INTER_LINEAR) for frame in recording.frames])
@@ -132,6 +147,7 @@ def main() -> None:
     results, recording = Results(), simulated_recording()
     against_memory(recording, results)
     against_numpy(recording, results)
+    other_scans(recording, results)
     at_30_megapixels(recording, results)
     with tempfile.TemporaryDirectory() as folder:
         whole_command(Path(folder), results)
