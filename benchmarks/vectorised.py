@@ -26,7 +26,7 @@ def measure() -> dict[str, object]:
 
     job = partial(scanner.reconstruct, simulated_recording((1024, 768)))
     (seconds,) = median_seconds(job)
-    scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_in_line"}
+    scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_in_line", "_sharpest"}
     packed = {
         f"{module.__name__}.{name}": len(_PACKED.findall(function.inspect_asm(function.signatures[0])))
         for module in (decoding, flying_pixels, geometry)

@@ -89,7 +89,8 @@ def measure_blur_variance(
         )
         clear &= after < _ROUGHER * before
         found = slope if clear else None
-        if (clear and slope > _SURE * error) or slope + 3 * error < 0.1 or len(rows) * width <= searched:
+        possible = 0.1 - 3 * error <= slope <= _LARGEST_VARIANCE + 3 * error
+        if (clear and slope > _SURE * error) or not possible or len(rows) * width <= searched:
             break
     return found, bound
 

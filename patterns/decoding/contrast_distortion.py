@@ -22,6 +22,7 @@ f32 = np.float32
 PIXEL_VARIANCE = 1 / 12  # of a pixel's own area, which adds to the blur's
 REACH = 4  # pixels to either side, over which the coordinate's slope is taken
 _GRADIENT_SIGMAS = 2.0  # a gradient within this much of its noise is left alone
+_NEGLIGIBLE = 0.15  # of sigma
 _MODEL_ERROR = 0.04  # of the correction, since no blur is exactly Gaussian
 
 
@@ -57,7 +58,10 @@ def correct_rows(
     height, width = coordinate.shape
     steep = np.zeros(width + 8 - width % 8, np.uint8)
     marks = steep.view(np.uint64)
-    least, per_sigma = f32(2 * LOG_STEPS) * model.least_gradient, f32(2 * LOG_STEPS) * model.wavenumber
+    # A pixel is passed over if its gradient is within its noise, or would move it by too little.
+    leverage = (model.variance + model.doubt) * np.hypot(model.slope_x, model.slope_y)
+    least = f32(2 * LOG_STEPS) * model.least_gradient
+    per_sigma = f32(2 * LOG_STEPS) * max(model.wavenumber, f32(_NEGLIGIBLE) / leverage)
     for index in range(len(rows)):
         y, out, own_excess = rows[index], corrected[index], excess[index]
         row, row_sigma = coordinate[y], sigma[y]
