@@ -3,6 +3,7 @@
 import math
 from functools import lru_cache, partial
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,6 +25,7 @@ _EPIPOLAR_SLACK = 0.005
 # Crossings are one match within this many pixels, plus what roughness and this many sigmas explain.
 _NEAR_PIXELS, _NEAR_SIGMAS = 2.0, 6.0
 _SAMPLES = 4000
+_AROUND = 7  # pixels a side
 # Slopes are taken over this many pixels, so that noise does not tilt them.
 _SLOPE_PIXELS = 4
 
@@ -75,9 +77,16 @@ def _reject_strays(xyz: Floats, sigma: Floats, reasons: NDArray[np.uint8], dispa
     """
     depth = xyz[..., 2]
     disparity = np.float32(disparity_at_1_mm) / depth
-    mark_flying_pixels(disparity, np.asarray(sigma * disparity / depth, np.float32), reasons)
+    mark_flying_pixels(disparity, _noise(np.asarray(sigma * disparity / depth, np.float32)), reasons)
     blank_rejected(reasons, sigma)
     xyz[reasons == Reason.FLYING_PIXEL.value] = np.nan
+
+
+def _noise(sigma: Floats) -> Floats:
+    """The least sigma nearby. Sigma is raised at edges, where it must not excuse false matches."""
+    return np.asarray(
+        cv2.erode(np.fmin(sigma, np.float32(1e6)), np.ones((_AROUND,) * 2, np.uint8)), np.float32
+    )
 
 
 def _pencil(second_from_camera: Transform) -> Transform:
@@ -144,9 +153,9 @@ def _prepare(
     found: Correspondences, axes: list[Axis], lens: Lens, plane: Floats, bearing: Floats
 ) -> tuple[View, Index]:
     """A camera's pixels, and the squares between them that lie on one surface."""
-    reasons = found.reasons.copy()
+    reasons, noises = found.reasons.copy(), {axis: _noise(found.sigmas[axis]) for axis in axes}
     for axis in axes:  # even if flying pixels are kept as points, nothing is interpolated from them
-        mark_flying_pixels(found.coordinates[axis], found.sigmas[axis], reasons)
+        mark_flying_pixels(found.coordinates[axis], noises[axis], reasons)
     good = (reasons == 0) & np.isfinite(bearing)
     whole, coordinate = _whole_squares(good, 1), found.coordinates[axes[0]]
     most = 2 * max(good.shape)
@@ -161,6 +170,7 @@ def _prepare(
         bearing=bearing.ravel(),
         coordinate=coordinate.ravel(),
         sigma=found.sigmas[axes[0]].ravel(),
+        noise=noises[axes[0]].ravel(),
         other=found.coordinates[axes[1]].ravel() if axes[1:] else nothing,
         other_sigma=found.sigmas[axes[1]].ravel() if axes[1:] else nothing,
         near=_NEAR_PIXELS * pixel + float(usual_bend(coordinate)) * per_unit,

@@ -28,9 +28,10 @@ class View(NamedTuple):
     bearing: Floats
     coordinate: Floats
     sigma: Floats
+    noise: Floats
     other: Floats
     other_sigma: Floats
-    # Crossings are one match if their bearings are within near + near_per_sigma · sigma.
+    # Crossings are one match if their bearings are within near + near_per_sigma · noise.
     near: float
     near_per_sigma: float
 
@@ -165,7 +166,7 @@ def _match(
             low, high = min(low, bearing), max(high, bearing)
     if count == 0:
         return np.nan, np.nan, reason
-    if high - low > two.near + two.near_per_sigma * one.sigma[i]:
+    if high - low > two.near + two.near_per_sigma * one.noise[i]:
         return np.nan, np.nan, _NO_MATCH
     return total / count, variances / count + (high - low) ** 2 / 4, 0
 
@@ -174,7 +175,7 @@ def _match(
 def _has_rival(one: View, i: int, index: Index, match: float, ray_length: float, limits: Limits) -> bool:
     """The left-right check: could the match, sought in the first camera, land away from pixel i?"""
     start, stop = _candidates(index, one.plane[i], one.coordinate[i])
-    near = one.near + one.near_per_sigma * one.sigma[i]
+    near = one.near + one.near_per_sigma * one.noise[i]
     for n in range(start, stop):
         square = index.squares[n]
         if abs(one.bearing[square] - one.bearing[i]) > near:

@@ -36,6 +36,12 @@ def test_a_pair_measures_without_bias_and_knows_its_error(scan):
     assert np.array_equal(np.isfinite(cloud.xyz).all(axis=2), cloud.measured)
 
 
+def test_a_wide_sigma_at_ribs_lets_no_false_matches_in():
+    with simulated(rig=default_rig(second_camera=True)) as bench:
+        errors = (scanner.reconstruct(bench.capture(), stereo=True).xyz - bench.true_xyz)[..., 2]
+    assert errors[abs(errors) < 1].std() < 0.02
+
+
 def test_a_rig_with_both_uses_its_projector_unless_told(scan):
     recording, _ = scan
     single = scanner.reconstruct(replace(recording, second_frames=None))
