@@ -50,10 +50,10 @@ BENCH = """\
 """
 
 
-def save(figure, name, colours=64, method=None):
+def save(figure, name):
     """With a palette, which keeps the file small."""
     figure.savefig(drawn := io.BytesIO(), format="png", dpi=100)
-    Image.open(drawn).convert("RGB").quantize(colours, method).save(IMAGES / name, optimize=True)
+    Image.open(drawn).convert("RGB").quantize(64).save(IMAGES / name, optimize=True)
 
 
 def poses():
@@ -118,7 +118,7 @@ def codecs():
     for panel, title in zip(panels[0], ("The scene", *names), strict=True):
         panel.set_title(title)
     figure.colorbar(drawn, ax=panels, shrink=0.5, label="Depth error, mm")
-    save(figure, "codecs.png", 256, Image.Quantize.FASTOCTREE)
+    figure.savefig(IMAGES / "codecs.png", dpi=100)
 
 
 if __name__ == "__main__":
