@@ -29,9 +29,9 @@ from scanner.inputs.options import (
     with_options,
 )
 from scanner.inputs.paths import find_layout, folder_of, layout_file
-from scanner.inspection.inference import Hints, Notes
 from scanner.inspection.layouts import Derived, given_layout, infer_layout
 from scanner.inspection.report import Inspection, inspection_of
+from scanner.inspection.scale import Hints, Notes
 from scanner.reconstruction import pipeline
 from scanner.recordings.layout import Layout
 from scanner.recordings.loading import load_described

@@ -1,116 +1,130 @@
-"""Work out the sequence that a stack of frames shows, and say what that rests on."""
+"""Work out the sequence that a stack of frames shows: check the proposed readings, and keep the best."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from calibration.rig import Rig
 from patterns.axes import Axis
-from patterns.blocks import Black, Block, Gray, Phase, Skip, White
+from patterns.blocks import BLOCK_KINDS, Block, Gray, Phase
 from patterns.decoding.plan import plan_axis
 from patterns.errors import PatternError
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
-from scanner.inspection.relations import Relation, against_code, among_fringes, code_gradient
-from scanner.inspection.samples import Floats, NotUnderstoodError, Samples, take_samples, wrapped
-from scanner.inspection.scale import RigCheck, Scale, cell_choices, square_pairs
-from scanner.inspection.structure import Fringes, Part, Stripes, find_parts
+from scanner.inspection.faults import listed, repeats
+from scanner.inspection.parts import Code, Fringes, Plain
+from scanner.inspection.proposals import Part, Reading, describe, propose, strays
+from scanner.inspection.relations import COHERENT, against_code, among_fringes, without_ripple
+from scanner.inspection.samples import NotUnderstoodError, Samples, take_samples, wrapped
+from scanner.inspection.scale import Coded, Hints, Notes, Scale, choose_scales
 
 _NOMINAL_EXTENT = 2048
 _SURE_UNITS = 0.2
 _MAX_STRAY_SHARE = 0.25
+# In frames explained: how far behind the best proposal a reading may be, and a lead that is no accident.
+_MARGIN, _CLEAR_LEAD = 2.0, 0.6
+_REVERSED_COST = 0.4
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hints:
-    """What the user knows. ``cell`` is of the Gray code and ``period`` of the finest fringes."""
-
-    projector: MirrorArray | None = None
-    rig: Rig | None = None
-    cell: float | None = None
-    period: float | None = None
-    centred: bool | None = None
-
-
-@dataclass(kw_only=True)
-class Notes:
-    """What decided the layout, what was only assumed, and what must be supplied before there is one."""
-
-    evidence: list[str] = field(default_factory=list)
-    assumptions: list[str] = field(default_factory=list)
-    needs: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True, eq=False)
-class _Coded:
-    """One axis. Positions are in Gray cells or, with no code, in lengths of the longest period."""
-
-    stripes: Stripes | None
-    fringes: dict[Fringes, Relation]
-    position: Floats
-    rate: float
+@dataclass(frozen=True)
+class Inferred:
+    sequence: PatternSequence
+    """On a nominal projector if the notes have ``needs``."""
+    order: tuple[int, ...]
+    """The frames as the sequence shows them."""
+    notes: Notes
+    score: float
+    reading: Reading
 
 
 def infer_sequence(
-    frames: NDArray[Any], hints: Hints, *, two_cameras: bool = False
-) -> tuple[PatternSequence, Notes]:
-    """The sequence is on a nominal projector if the notes have ``needs``. Raises NotUnderstoodError."""
-    samples, notes = take_samples(frames), Notes()
-    parts = find_parts(samples)
-    strays = [index for index, part in parts.items() if isinstance(part, Skip)]
-    if len(strays) > max(1, _MAX_STRAY_SHARE * len(frames)):
-        raise NotUnderstoodError(
-            f"Frames {', '.join(map(str, strays))} belong to no set of shifted fringes and no reflected "
-            "Gray code that is bright for 1."
-        )
-    if strays:
-        notes.assumptions.append(
-            f"Frame {', '.join(map(str, strays))} fits no pattern and is left out as a stray. "
-            "If it is a pattern, a frame near it is missing or out of order."
-        )
-    notes.assumptions += _top_bit_doubts(parts)
+    frames: NDArray[Any], hints: Hints, *, two_cameras: bool = False, names: Sequence[str] = ()
+) -> Inferred:
+    """Raises NotUnderstoodError, with the closest reading."""
+    names = list(names) or [f"frame {index}" for index in range(len(frames))]
+    samples = take_samples(frames)
+    readings = propose(samples)
+    if odd := strays(readings[0]):  # strays upset the levels of a short stack
+        inner = range(len(frames))[1:-1]
+        for trusted in ([n for n in range(len(frames)) if n not in odd], list(inner)):
+            if len(trusted) > 2 and len(frames) < 20:
+                again = propose(others := take_samples(frames, levels_from=trusted))
+                if again[0].score > readings[0].score:
+                    samples, readings = others, again
+    found: list[Inferred] = []
+    causes = []
+    for reading in readings:
+        if reading.score < max([readings[0].score - _MARGIN, *(each.score - 1 for each in found)]):
+            break
+        try:
+            found.append(_checked(samples, reading, hints, two_cameras, names))
+        except NotUnderstoodError as cause:
+            causes.append(str(cause))
+    if not found:
+        closest = describe(readings[0], names)
+        copies = [f"{names[later]} repeats {names[earlier]}." for earlier, later in repeats(samples)[:3]]
+        raise NotUnderstoodError(" ".join([f"The closest reading is {closest}."] * bool(closest) + causes[:1] + copies))
+    best, *others = sorted(found, key=lambda each: -each.score)
+    scored = f"This reading scores {best.score:.1f} of {len(frames)} frames"
+    rival = next((each for each in others if _meaning(each) != _meaning(best)), None)
+    if rival and (lead := best.score - rival.score) < 1:
+        said = best.notes.evidence if lead > _CLEAR_LEAD else best.notes.assumptions
+        said.insert(0, f"{scored}, which is {lead:.1f} more than {describe(rival.reading, names)}.")
+    else:
+        best.notes.evidence.insert(0, f"{scored}, and any that gives other coordinates is at least 1 behind.")
+    return best
+
+
+def _meaning(found: Inferred) -> set[Any]:
+    """What decides the coordinates: the fringes, and the width of the stripes in a middle bit of each code."""
+    meaning: set[Any] = set()
+    for part, block in zip(found.reading.parts, found.sequence.blocks, strict=True):
+        if isinstance(part, Fringes):
+            meaning.add((part.frames, block))
+        elif isinstance(part, Code) and isinstance(block, Gray):
+            depth = next(n for n, bit in enumerate(part.bits) if bit.cells > 2)
+            meaning.add((part.bits[depth].frames[0], block.cell * 2 ** (block.bits - depth), block.start * block.cell))
+    return meaning
+
+
+def _checked(samples: Samples, reading: Reading, hints: Hints, two_cameras: bool, names: list[str]) -> Inferred:
+    notes, odd = Notes(), strays(reading)
+    if all(isinstance(part, Plain) for part in reading.parts):
+        raise NotUnderstoodError("The frames show neither shifted fringes nor a Gray code that is bright for 1.")
+    unexplained = f"No pattern explains {listed(names, odd)}. " * bool(odd)
     # Two cameras only compare coordinates, so the true scale does not matter to them.
     scale_free = two_cameras and (hints.rig is None or hints.rig.projector is None)
     projector = _projector(hints, notes, scale_free)
-    axes = _code_axes(samples, parts, hints.rig, notes, scale_free)
-    if scale_free or notes.needs:
-        extents = dict(zip("xy", projector.size, strict=True))
-        scales = {
-            axis: Scale(extents[axis] / 2 ** (coded.stripes.bits if coded.stripes else 0))
-            for axis, coded in axes.items()
-        }
-        if min(scale.unit for scale in scales.values()) < 0.5:
-            scales = {axis: Scale(max(scale.unit, 1)) for axis, scale in scales.items()}
-    else:
-        scales = _choose_scales(samples, axes, projector, hints, notes)
-    blocks: dict[int, Block] = {i: p for i, p in parts.items() if not isinstance(p, Fringes | Stripes)}
     try:
+        if len(odd) > max(2, _MAX_STRAY_SHARE * len(names)):
+            raise NotUnderstoodError("Look there for a frame that is missing, repeated or out of order.")
+        axes = dict(_code_axes(samples, reading.parts, hints, notes, names, scale_free))
+        if scale_free or notes.needs:
+            sizes = dict(zip("xy", projector.size, strict=True))
+            units = {a: sizes[a] / 2 ** len(coded.code.bits if coded.code else ()) for a, coded in axes.items()}
+            scales = {axis: Scale(unit if min(units.values()) >= 0.5 else max(unit, 1)) for axis, unit in units.items()}
+        else:
+            scales = choose_scales(samples, axes, projector, hints, notes)
+        blocks: dict[Part, Block] = {
+            part: BLOCK_KINDS[part.kind]() for part in reading.parts if isinstance(part, Plain)  # type: ignore[call-arg]
+        }
         for axis, coded in axes.items():
-            blocks |= _blocks(axis, coded, scales[axis], notes)
-        sequence = PatternSequence(projector, [blocks[first] for first in sorted(blocks)])
+            blocks |= _blocks(axis, coded, scales[axis], notes, names)
+        sequence = PatternSequence(projector, [blocks[part] for part in reading.parts])
         for axis in sequence.axes:
             plan_axis(sequence, axis, 0)
-    except PatternError as cause:
-        raise NotUnderstoodError(f"The patterns that were found cannot be decoded. {cause}") from cause
-    return sequence, notes
-
-
-def _top_bit_doubts(parts: dict[int, Part]) -> list[str]:
-    """A bit whose one edge is out of view looks like a white or black frame."""
-    doubts = []
-    for code in parts.values():
-        if isinstance(code, Stripes):
-            beside = code.frames.stop if code.lsb_first else code.first - 1
-            plain = [part for part in parts.values() if isinstance(part, White | Black)]
-            if isinstance(parts.get(beside), White | Black) and len(plain) != 2:
-                doubts.append(
-                    f"Frame {beside} is {type(parts[beside]).__name__.lower()}, not a top bit of the Gray "
-                    "code whose edge is out of view. If it is one, count it among the bits in scan.toml."
-                )
-    return doubts
+    except (PatternError, NotUnderstoodError) as cause:
+        raise NotUnderstoodError(f"{unexplained}{cause}") from cause
+    if odd:
+        notes.assumptions.append(
+            f"{unexplained}That is left out. If it is a pattern, a frame near it is missing or out of order."
+        )
+    notes.cost += _REVERSED_COST * sum(bool(coded.code and coded.code.heading[1] < 0) for coded in axes.values() if not hints.rig)
+    order = tuple(frame for part in reading.parts for frame in part.frames)
+    return Inferred(sequence, order, notes, reading.score - notes.cost, reading)
 
 
 def _projector(hints: Hints, notes: Notes, scale_free: bool) -> MirrorArray:
@@ -130,9 +144,9 @@ def _projector(hints: Hints, notes: Notes, scale_free: bool) -> MirrorArray:
 
 
 def _code_axes(
-    samples: Samples, parts: dict[int, Part], rig: Rig | None, notes: Notes, scale_free: bool
-) -> dict[Axis, _Coded]:
-    pose = rig.projector_from_camera if rig else None
+    samples: Samples, parts: Sequence[Part], hints: Hints, notes: Notes, names: list[str], scale_free: bool
+) -> Iterator[tuple[Axis, Coded]]:
+    pose = hints.rig.projector_from_camera if hints.rig else None
     forward = np.eye(2) if pose is None else pose.rotation[:2, :2]
     if pose is not None:
         notes.evidence.append("The rig's rotation tells the projector's axes apart, and which way each runs.")
@@ -141,149 +155,76 @@ def _code_axes(
             "The projector stands the same way up as the camera, so upright stripes code x. A rig settles it."
         )
     gradients = {
-        part: part.gradient if isinstance(part, Fringes) else code_gradient(samples, part)
-        for part in parts.values()
-        if isinstance(part, Fringes | Stripes)
+        part: part.gradient if isinstance(part, Fringes) else part.gradient(samples)
+        for part in parts
+        if not isinstance(part, Plain)
     }
-    axes: dict[Axis, _Coded] = {}
-    names: tuple[Axis, Axis] = ("x", "y")
-    for index, axis in enumerate(names):
+    axes: tuple[Axis, Axis] = ("x", "y")
+    for index, axis in enumerate(axes):
         own = [part for part, slope in gradients.items() if np.argmax(np.abs(forward @ slope)) == index]
-        codes, sets = [p for p in own if isinstance(p, Stripes)], [p for p in own if isinstance(p, Fringes)]
-        if len(codes) > 1:
-            raise NotUnderstoodError(
-                f"The Gray code on axis {axis} breaks off before frame {codes[1].first}. Check for a "
-                "missing, repeated or stray frame there."
-            )
+        codes, sets = [p for p in own if isinstance(p, Code)], [p for p in own if isinstance(p, Fringes)]
         if codes:
-            slope = gradients[codes[0]]
+            code, slope = codes[0], gradients[codes[0]]
+            if codes[1:] or not slope.any() or max(code.steadiness[: code.followed][-2:]) < 0.7:
+                raise NotUnderstoodError(
+                    f"The Gray code on axis {axis} does not run steadily from {names[min(code.frames)]} to "
+                    f"{names[max(codes[-1].frames)]}. Look there for a missing, repeated or stray frame."
+                )
             if pose is not None and forward[index] @ slope < 0:
                 raise NotUnderstoodError(
-                    f"The Gray code on axis {axis} runs against the rig's projector. Its image was flipped, "
-                    "its first bit is inverted or out of view, or the rig is another scanner's."
+                    f"The Gray code on axis {axis} runs against the rig's projector. The frames are upside down "
+                    "or mirrored, the projector's image was flipped, or the rig is another scanner's."
                 )
-            related = {each: against_code(samples, codes[0], each) for each in sets}
-            axes[axis] = _Coded(codes[0], related, _position(codes[0], related), float(np.hypot(*slope)))
+            related, position = {each: against_code(samples, code, each) for each in sets}, code.position
+            for fringes, line in sorted(related.items(), key=lambda item: item[1].frequency)[:1]:
+                turns = line.direction * without_ripple(fringes, [])[0] - line.offset
+                position = position + wrapped(turns - line.frequency * position) / line.frequency
         elif sets:
-            relations, position = among_fringes(sets, forward[index])
-            rate = float(np.hypot(*sets[0].gradient)) / relations[0].frequency
-            if len(sets) == 1 and rate * np.ptp(samples.xy, axis=1).min() > 1.5:
+            if (found := among_fringes(samples, sets, forward[index])) is None:
                 raise NotUnderstoodError(
                     f"Nothing numbers the fringes on axis {axis}: there is no Gray code or longer period."
                 )
-            axes[axis] = _Coded(None, dict(zip(sets, relations, strict=True)), position, rate)
-    return axes
-
-
-def _position(stripes: Stripes, related: dict[Fringes, Relation]) -> Floats:
-    blur = 2 ** (stripes.bits - stripes.resolved)
-    position: Floats = (stripes.codes // blur + 0.5) * blur
-    for fringes, line in sorted(related.items(), key=lambda item: item[1].frequency)[:1]:
-        left = wrapped(line.direction * fringes.turns - line.offset - line.frequency * position)
-        position = position + left / line.frequency
-    return position
-
-
-def _choices(axis: Axis, coded: _Coded, extent: int, hints: Hints) -> list[Scale]:
-    finest = max((line.frequency for line in coded.fringes.values()), default=0)
-    unit = hints.period * finest if hints.period and finest else None
-    if coded.stripes is None:
-        return [Scale(unit or extent)]
-    bits, cell = coded.stripes.bits, hints.cell or unit
-    choices = cell_choices(
-        coded.position, bits, extent, fringes=bool(finest), cell=cell, centred=hints.centred
-    )
-    if not choices:
-        raise NotUnderstoodError(
-            f"The {bits}-bit Gray code on axis {axis} does not fit a projector of {extent} units. Check "
-            "--projector (a diamond array needs :diamond), and any --cell, --period or --centred."
-        )
-    return choices
-
-
-def _choose_scales(
-    samples: Samples, axes: dict[Axis, _Coded], projector: MirrorArray, hints: Hints, notes: Notes
-) -> dict[Axis, Scale]:
-    extents = dict(zip("xy", projector.size, strict=True))
-    choices = {axis: _choices(axis, coded, extents[axis], hints) for axis, coded in axes.items()}
-    options = square_pairs(choices, {axis: coded.rate for axis, coded in axes.items()})
-    check, confirmed = None, False
-    if hints.rig and hints.rig.projector:
-        positions = {axis: coded.position for axis, coded in axes.items()}
-        check = RigCheck(hints.rig, samples.xy, positions, projector.size)
-        misses = [check.measure(option)[1] for option in options]
-        if min(misses) > check.slack:
-            notes.needs.append(
-                "No usual scale puts the points where the rig's projector can light them. Check the rig and "
-                "--projector, or give --cell or --period."
-            )
-            return options[0]
-        limit = min(check.slack, 2 * min(misses) + check.slack / 10) if len(axes) == 2 else check.slack
-        options = [option for option, miss in zip(options, misses, strict=True) if miss <= limit]
-        if confirmed := len(axes) == 2:
-            miss = check.measure(options[0])[1]
-            notes.evidence.append(f"At this scale, rows and columns fit the rig to {miss:.1f} units.")
-    for axis, coded in axes.items():
-        rivals = {option[axis]: option for option in options if option[axis] != options[0][axis]}
-        if coded.stripes is None:
-            if not confirmed:
-                span = "" if hints.period else "the longest period or beat spans the projector exactly, and "
+            code, related, position = None, dict(zip(sets, found[0], strict=True)), found[1]
+            slope = sets[0].gradient / found[0][0].frequency
+            if len({line.offset for line in found[0]}) > 1:
                 notes.assumptions.append(
-                    f"On axis {axis}, {span}all the fringes start from one phase at 0. "
-                    + (
-                        "Patterns on both axes, with a rig, settle it."
-                        if hints.period
-                        else "If not, give --period."
-                    )
+                    f"The fringes on axis {axis} never share a phase, so where they start is a guess."
                 )
-        elif rivals:
-            shown = [options[0], *sorted(rivals.values(), key=lambda o: not o[axis].usual)[:3]]
-            texts = [
-                f"{each[axis]}" + (f" (median depth {check.measure(each)[0]:.0f} mm)" if check else "")
-                for each in shown
-            ]
-            notes.assumptions.append(
-                f"On axis {axis}, a Gray cell is {texts[0]}. The frames also allow {'; '.join(texts[1:])}"
-                f"{' and others' if len(rivals) > 3 else ''}. "
-                "To settle it, give scanner inspect --cell and --centred or --not-centred, with --write."
-            )
         else:
-            notes.evidence.append(
-                f"On axis {axis}, a Gray cell is {options[0][axis]}: no other whole cell fits the codes seen "
-                "and what was given."
-            )
-    return options[0]
+            continue
+        for fringes, line in related.items():
+            if line.coherence < COHERENT:
+                raise NotUnderstoodError(
+                    f"The fringes from {names[fringes.frames[0]]} keep no steady ratio to the "
+                    f"{'Gray code' if code else 'other fringes'} on axis {axis}."
+                )
+        yield axis, Coded(code, related, position, slope)
 
 
-def _blocks(axis: Axis, coded: _Coded, scale: Scale, notes: Notes) -> dict[int, Block]:
-    blocks: dict[int, Block] = {}
-    if stripes := coded.stripes:
-        blocks[stripes.first] = Gray(
+def _blocks(axis: Axis, coded: Coded, scale: Scale, notes: Notes, names: list[str]) -> dict[Part, Block]:
+    blocks: dict[Part, Block] = {}
+    if code := coded.code:
+        blocks[code] = Gray(
             axis=axis,
-            bits=stripes.bits,
+            bits=len(code.bits),
             cell=tidy(scale.unit),
-            inverses=stripes.inverses,
+            inverses=len(code.bits[0].frames) == 2,
             start=scale.start,
-            order="lsb" if stripes.lsb_first else "msb",
+            order="lsb" if code.lsb_first else "msb",
         )
     for fringes, line in coded.fringes.items():
-        period = scale.unit / line.frequency
+        period, steps = scale.unit / line.frequency, len(fringes.frames)
         # A code's first edge is half a unit before coordinate 0.
-        offset = line.offset + (line.frequency * scale.start + 0.5 / period if stripes else 0)
-        # Blur and an uneven response move a code's edges by up to a unit.
-        slack = min(max(_SURE_UNITS / period, 5 / 360), 1 / period)
-        offset_deg = tidy_offset(offset, fringes.steps, slack)
+        offset = line.offset + (line.frequency * scale.start + 0.5 / period if code else 0)
+        # Blur and an uneven response move a code's edges by about a unit.
+        offset_deg = tidy_offset(offset, steps, min(max(_SURE_UNITS / period, 6 / 360), 1.25 / period))
         if (moved := abs(wrapped(offset_deg / 360 - offset)) * period) > _SURE_UNITS:
             notes.assumptions.append(
-                f"The fringes from frame {fringes.first} have the round offset of {offset_deg:g} degrees. "
+                f"The fringes from {names[fringes.frames[0]]} have the round offset of {offset_deg:g} degrees. "
                 f"Measured, it is {360 * wrapped(offset):.1f}, which lies {moved:.2f} units away."
             )
-        blocks[fringes.first] = Phase(
-            axis=axis,
-            period=tidy(period),
-            steps=fringes.steps,
-            direction=line.direction,
-            offset_deg=offset_deg,
+        blocks[fringes] = Phase(
+            axis=axis, period=tidy(period), steps=steps, direction=line.direction, offset_deg=offset_deg
         )
     return blocks
 
@@ -295,4 +236,4 @@ def tidy(value: float) -> float:
 def tidy_offset(turns: float, steps: int, tolerance: float) -> float:
     """In degrees: a whole number of quarter turns or steps if one is that near, or else as measured."""
     near = min((round(turns * parts) / parts for parts in (4, steps)), key=lambda each: abs(each - turns))
-    return tidy(round(360 * wrapped(near if abs(near - turns) <= tolerance else turns), 2))
+    return tidy(round((360 * float(near if abs(near - turns) <= tolerance else turns) + 180) % 360 - 180, 2))

@@ -6,7 +6,7 @@ from patterns.axes import Axis
 from patterns.blocks import Black, Block, Gray, Phase, White
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
-from scanner.errors import RecordingError
+from scanner.inspection.samples import NotUnderstoodError
 
 Extents = dict[Axis, int]
 
@@ -26,7 +26,7 @@ def named_sequences(name: str, projector: MirrorArray, frame_count: int) -> list
     fitting = [each for each in sequences if each.frame_count == frame_count]
     if not fitting:
         counts = ", ".join(map(str, sorted({each.frame_count for each in sequences})))
-        raise RecordingError(
+        raise NotUnderstoodError(
             f"There are {frame_count} frames, but the layout {name} has {counts} on a projector of "
             f"{projector}. Check the projector's size, or let scanner inspect work the layout out."
         )

@@ -1,52 +1,43 @@
 """The sequence that a folder of pattern images draws. There, every pixel's coordinate is known."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.axes import Axis
-from patterns.blocks import Block, Gray, Phase, Skip
+from patterns.blocks import Black, Block, Gray, Phase, White
 from patterns.drawing import profiles
-from patterns.errors import PatternError
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
-from scanner.errors import RecordingError
 from scanner.inspection.inference import tidy, tidy_offset
-from scanner.inspection.relations import code_gradient, fit_line, mean_turns
+from scanner.inspection.parts import Code, Fringes, Plain
+from scanner.inspection.proposals import propose
+from scanner.inspection.relations import fit_line, mean_turns
 from scanner.inspection.samples import Floats, NotUnderstoodError, Samples, take_samples
-from scanner.inspection.series import find_series
-from scanner.inspection.structure import Fringes, Stripes, find_parts
-from scanner.recordings.stacks import read_frames
 
 
-def projected_sequence(folder: Path, projector: MirrorArray | None) -> PatternSequence:
-    try:
-        images = read_frames(folder, find_series(folder).cameras[0])
-        return sequence_of_patterns(images, projector)
-    except (NotUnderstoodError, PatternError) as cause:
-        raise RecordingError(f"Cannot derive a layout from the patterns in {folder}. {cause}") from cause
-
-
-def sequence_of_patterns(images: NDArray[Any], projector: MirrorArray | None) -> PatternSequence:
-    """The images are in the projector's memory layout. It is orthogonal unless ``projector`` says not."""
+def sequence_of_patterns(
+    images: NDArray[Any], projector: MirrorArray | None
+) -> tuple[PatternSequence, list[int]]:
+    """And the images' order in it. They are in the memory layout of ``projector``, by default orthogonal."""
     _, rows, columns = images.shape
     projector = projector or MirrorArray(columns, rows)
     if (projector.columns, projector.rows) != (columns, rows):
         raise NotUnderstoodError(f"They are {columns}x{rows}, but the projector is {projector}.")
-    samples = take_samples(images, exact=True)
+    samples = take_samples(images, 4096, exact=True)
     places = [grid[samples.xy[1], samples.xy[0]].astype(float) for grid in projector.centres()]
     blocks: list[Block] = []
-    for first, part in find_parts(samples).items():
-        if isinstance(part, Skip):
-            raise NotUnderstoodError(
-                f"Image {first} is not part of any shifted fringes or reflected Gray code."
-            )
-        if not isinstance(part, Fringes | Stripes):
-            blocks.append(part)
+    parts = propose(samples)[0].parts
+    for part in parts:
+        if isinstance(part, Plain):
+            if part.kind == "skip":
+                raise NotUnderstoodError(
+                    f"Image {part.frames[0]} is not part of any shifted fringes or reflected Gray code."
+                )
+            blocks.append(White() if part.kind == "white" else Black())
             continue
-        gradient = part.gradient if isinstance(part, Fringes) else code_gradient(samples, part)
+        gradient = part.gradient if isinstance(part, Fringes) else part.gradient(samples)
         index = int(np.argmax(np.abs(gradient)))
         axis: Axis = "y" if index else "x"
         rough = gradient[index] * (columns, rows)[index] / projector.size[index]
@@ -55,42 +46,41 @@ def sequence_of_patterns(images: NDArray[Any], projector: MirrorArray | None) ->
         else:
             block = _gray(part, axis, places[index])
         drawn = profiles(block, projector.size[index])[:, places[index].astype(np.intp)]
-        wrong = np.abs(2 * drawn - 1 - samples.signals[first : first + block.frame_count]) > 0.9
+        wrong = np.abs(2 * drawn - 1 - samples.signals[list(part.frames), 0]) > 0.9
         if wrong.mean(axis=1).max() > 0.1:
             raise NotUnderstoodError(
-                f"No block draws the images from {first} on. If they are for a diamond array, say so with "
+                f"No block draws the images from {part.frames[0]} on. If they are for a diamond array, say so with "
                 "--projector; otherwise write a scan.toml."
             )
         blocks.append(block)
-    return PatternSequence(projector, blocks)
+    return PatternSequence(projector, blocks), [frame for part in parts for frame in part.frames]
 
 
 def _phase(samples: Samples, fringes: Fringes, axis: Axis, place: Floats, rough: float) -> Phase:
     direction = 1 if rough > 0 else -1
-    turns = direction * fringes.turns
+    turns = direction * fringes.turns[0]
     period = 1 / fit_line(place, turns, abs(rough), 0.1 * abs(rough))[0]
     if abs(round(period) - period) < 0.003 * period**2 / np.ptp(place):
         period = round(period)
-    binary = np.abs(samples.signals[fringes.first]).min() > 0.9
+    binary = np.abs(samples.signals[fringes.frames[0], 0]).min() > 0.9
     return Phase(
         axis=axis,
         period=tidy(period),
-        steps=fringes.steps,
+        steps=len(fringes.frames),
         direction=direction,
-        offset_deg=tidy_offset(mean_turns(turns - place / period), fringes.steps, 0.003),
+        offset_deg=tidy_offset(mean_turns(turns - place / period), len(fringes.frames), 0.003),
         wave="square" if binary else "sine",
     )
 
 
-def _gray(stripes: Stripes, axis: Axis, place: Floats) -> Gray:
-    codes, starts = np.unique(stripes.codes[np.argsort(place)], return_index=True)
-    edges = np.sort(place)[starts]
-    cell = float(np.polyfit(codes[1:], edges[1:], 1)[0])
+def _gray(code: Code, axis: Axis, place: Floats) -> Gray:
+    codes, starts = np.unique(code.bits[-1].codes[0, np.argsort(place)], return_index=True)
+    cell, first_edge = np.polyfit(codes[1:], np.sort(place)[starts[1:]], 1)
     return Gray(
         axis=axis,
-        bits=stripes.bits,
-        cell=tidy(round(cell) if abs(round(cell) - cell) * len(codes) < 0.5 else cell),
-        inverses=stripes.inverses,
-        start=int(codes[0]),
-        order="lsb" if stripes.lsb_first else "msb",
+        bits=len(code.bits),
+        cell=tidy(round(cell) if abs(round(cell) - cell) * len(codes) < 1 else float(cell)),
+        inverses=len(code.bits[0].frames) == 2,
+        start=max(round(-first_edge / cell), 0),
+        order="lsb" if code.lsb_first else "msb",
     )

@@ -2,20 +2,16 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import product
+from itertools import pairwise, takewhile
 
 import numpy as np
-from numpy.typing import NDArray
 
-from scanner.inspection.samples import Floats, Indices, NotUnderstoodError, Samples, wrapped
-from scanner.inspection.structure import Fringes, Stripes
+from scanner.inspection.parts import Code, Fringes
+from scanner.inspection.samples import Floats, Samples, mean_phasor, wrapped
 
-_MIN_COHERENCE = 0.5
-_FIT_PIXELS = 4000
+COHERENT = 0.5
 # A simple ratio is taken if it changes the phase across the view by less than this, in turns.
 _SNAP_TURNS = 0.06
-# Edges are found between neighbouring pixels, so a bit is used only while fewer pairs than this differ.
-_MAX_EDGE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,138 +21,136 @@ class Relation:
     frequency: float
     offset: float
     direction: int
+    coherence: float
+    """How well it holds, from 0 to 1."""
 
 
 def fit_line(position: Floats, turns: Floats, rough: float, reach: float) -> tuple[float, float]:
     """The slope within ``reach`` of ``rough`` that wrapped phases follow best, and how well, 0 to 1."""
-    stride = len(position) // _FIT_PIXELS + 1
-    position, turns = position[::stride] - position.mean(), turns[::stride]
+    position = position - position.mean()
     slopes = np.linspace(rough - reach, rough + reach, min(int(8 * reach * np.ptp(position)) + 9, 2001))
-    sums = [np.mean(np.exp(2j * np.pi * (turns - slope * position))) for slope in slopes]
-    best = int(np.argmax(np.abs(sums)))
-    slope, offset = slopes[best], np.angle(sums[best]) / (2 * np.pi)
+    few = slice(None, None, len(position) // 400 + 1)
+    slope = max(slopes, key=lambda each: abs(mean_phasor(turns[few] - each * position[few])))
+    offset = mean_turns(turns - slope * position)
     for _ in range(3):
         left = wrapped(turns - slope * position - offset)
         weights = np.cos(np.pi * left) ** 2
         change = np.linalg.lstsq(np.array([position * weights, weights]).T, left * weights, rcond=None)[0]
         slope, offset = slope + change[0], offset + change[1]
-    return float(slope), float(abs(np.mean(np.exp(2j * np.pi * (turns - slope * position)))))
+    return float(slope), abs(mean_phasor(turns - slope * position))
 
 
 def mean_turns(turns: Floats) -> float:
-    return float(np.angle(np.mean(np.exp(2j * np.pi * turns))) / (2 * np.pi))
+    return float(np.angle(mean_phasor(turns)) / (2 * np.pi))
 
 
-def code_steps(samples: Samples, stripes: Stripes) -> tuple[Indices, Indices, int]:
-    """A code coarse enough to follow from pixel to pixel, its steps, and the cells in one of its own."""
-    for dropped in range(stripes.bits - stripes.resolved, stripes.bits):
-        codes = stripes.codes >> dropped
-        steps = codes[samples.before + 1] - codes[samples.before]
-        if max(np.mean(steps[samples.down == down] != 0) for down in (False, True)) < _MAX_EDGE_SHARE:
-            break
-    return codes, steps, 2**dropped
+def without_ripple(fringes: Fringes, among: list[Fringes]) -> Floats:
+    """Over many periods all phases are equally common, unless gamma has bunched them once a step."""
+    steps = len(fringes.frames)
+    even = [e for e in (fringes, *among) if len(e.frames) == steps and abs(mean_phasor(e.turns[0])) < 0.2]
+    if not even or steps > 5:
+        return fringes.turns
+    terms = {n: mean_phasor(n * even[0].turns[:, ::2]).real for n in range(steps, 7 * steps, steps)}
+    chance = max(abs(mean_phasor(n * even[0].turns[:, ::2])) for n in (steps - 1, steps + 1))
+    terms = {n: terms[n] for n in takewhile(lambda n: abs(terms[n]) > max(2 * chance, 0.03), terms)}
+    return fringes.turns + sum(c / (np.pi * n) * np.sin(2 * np.pi * n * fringes.turns) for n, c in terms.items())
 
 
-def code_gradient(samples: Samples, stripes: Stripes) -> Floats:
-    """In cells a pixel."""
-    _, steps, cells = code_steps(samples, stripes)
-    return samples.gradient(steps.astype(float), np.abs(steps) <= 1) * cells
+def on_edges(samples: Samples, code: Code, turns: Floats) -> tuple[Floats, Floats]:
+    """Where edges of the code lie, in cells from its first, and the phase there."""
+    bit, way = code.bits[code.followed - 1], code.heading[0]
+    steps = wrapped(samples.neighbours(turns) - turns[0])
+    lags = slice(max((last := min(bit.lag, samples.reach(np.abs(steps), 0.2))) - 1, 0), last + 1)
+    beyond = samples.neighbours(bit.codes)[way, lags]
+    edge = samples.paired[way, lags] & (np.abs(beyond - bit.codes[0]) == 1)
+    position = np.maximum(beyond, bit.codes[0]) * 2.0 ** (len(code.bits) - code.followed)
+    return position[edge], (turns[0] + steps[way, lags] / 2)[edge]
 
 
-def against_code(samples: Samples, stripes: Stripes, fringes: Fringes) -> Relation:
-    """Positions are in cells from the code's first edge. They are known exactly on the edges."""
-    codes, steps, cells = code_steps(samples, stripes)
-    gradient = code_gradient(samples, stripes)
-    rough = float(fringes.gradient @ gradient / (gradient @ gradient))
+def against_code(samples: Samples, code: Code, fringes: Fringes) -> Relation:
+    gradient = code.gradient(samples)
+    rough = float(fringes.gradient @ gradient / max(gradient @ gradient, 1e-12))
     direction = 1 if rough > 0 else -1
-    edges = samples.before[np.abs(steps) == 1]
-    position = np.maximum(codes[edges], codes[edges + 1]) * float(cells)
-    even = _without_ripple(fringes)
-    near, far = even[edges], even[edges + 1]
-    turns = direction * (near + wrapped(far - near) / 2)
-    frequency, coherence = fit_line(position, turns, abs(rough), min(0.4 * abs(rough), 0.45 / cells))
-    _check(coherence, fringes, "the Gray code")
+    position, turns = on_edges(samples, code, direction * without_ripple(fringes, []))
+    if len(position) < 10 or not rough:
+        return Relation(1, 0, direction, 0)
+    reach = min(0.4 * abs(rough), 0.45 / 2 ** (len(code.bits) - code.followed))
+    frequency, coherence = fit_line(position, turns, abs(rough), reach)
     span = float(np.ptp(np.percentile(position, [2, 98])))
     frequency = _simple(frequency, _SNAP_TURNS / max(span, 1), 8)
+    still = abs(mean_phasor(fringes.turns[0]))  # a phase that hardly changes follows any line
+    coherence = min(coherence, (coherence - still) / max(1 - still, 1e-6) + 0.1)
     left = turns - frequency * position
-    middle = mean_turns(left)  # refined by a median, since some edges are steps in the scene
-    return Relation(frequency, middle + float(np.median(wrapped(left - middle))), direction)
+    middle = mean_turns(left)
+    near = wrapped(left - middle)  # the others are at steps in the scene
+    return Relation(frequency, middle + float(near[np.abs(near) < 0.25].mean()), direction, coherence)
 
 
-def _without_ripple(fringes: Fringes) -> Floats:
-    """Over many periods all phases are equally common, unless gamma has bunched them once a step."""
-    angles = 2 * np.pi * fringes.turns
-    if abs(np.mean(np.exp(1j * angles))) > 0.15:
-        return fringes.turns
-    orders = fringes.steps * np.arange(1, 4)
-    return fringes.turns + sum(np.cos(n * angles).mean() * np.sin(n * angles) / (np.pi * n) for n in orders)
+def among_fringes(samples: Samples, sets: list[Fringes], forward: Floats) -> tuple[list[Relation], Floats] | None:
+    """The relations and each anchor's position, in lengths of the longest period or beat.
 
-
-def among_fringes(sets: list[Fringes], forward: Floats) -> tuple[list[Relation], Floats]:
-    """The relations and each sample's position, in lengths of the longest period or beat.
-
-    Positions grow along ``forward`` in the image. Zero is where all the sets have the same usual phase.
+    Positions grow along ``forward`` in the image, from where all the sets have the same usual phase if there
+    is such a place. None if even the longest period repeats within the picture.
     """
     along = max((each.gradient for each in sets), key=lambda gradient: float(gradient @ gradient))
     along = along * np.sign(along @ forward)
-    rates = np.array([each.gradient @ along for each in sets])
-    directions = np.where(rates > 0, 1, -1)
-    turns, rates = np.array([each.turns for each in sets]) * directions[:, None], np.abs(rates)
-    mixes = _mixes(rates, turns)
-    usual = (0, 0.5, -0.25, 0.25, -1 / sets[0].steps, 1 / sets[0].steps)
+    directions = [1 if each.gradient @ along > 0 else -1 for each in sets]
+    turns = np.array([way * without_ripple(each, sets) for way, each in zip(directions, sets, strict=True)])
+    ladder = _ladder(samples, turns, along)
+    top, step = next(iter(ladder)), 1 / len(sets[0].frames)
+    across = samples.travel(np.tensordot(top, turns, 1))[0] @ samples.xy
+    if np.ptp(np.percentile(across, [2, 98])) > 1.5:
+        return None
     attempts = []
-    for common in usual[: None if mixes[0].sum() else 1]:
-        position, found = _descend(turns - common, rates, mixes)
-        if min(coherence for *_, coherence in found) >= _MIN_COHERENCE:
-            attempts.append((common, position, found))
-            if max(abs(offset) for _, offset, _ in found) < 0.12:
-                found = [(frequency, 0.0, coherence) for frequency, _, coherence in found]
-                attempts = [(common, position, found)]
-                break
-    if not attempts:
-        _check(0, sets[0], "the other fringes")
-    common, position, found = attempts[0]
-    pairs = zip(found, directions, strict=True)
-    return [Relation(each[0], each[1] + common, int(direction)) for each, direction in pairs], position
+    for common in (0, 0.5, -0.25, 0.25, -step, step)[: None if sum(top) else 1]:
+        shifted = turns[:, 0] - common
+        position, found = _descend(shifted, np.dot(top, shifted) % 1, ladder)
+        usual = max(abs(offset) for _, offset, _ in found) < 0.12
+        related = [
+            Relation(frequency, common + offset * (not usual), way, coherence)
+            for (frequency, offset, coherence), way in zip(found, directions, strict=True)
+        ]
+        broken = np.mean(np.abs((apart := position - across) - np.median(apart)) > 0.5) > 0.1
+        attempts.append(((min(each.coherence for each in related) < COHERENT, broken, not usual), related, position))
+    return min(attempts, key=lambda each: each[0])[1:]
 
 
-def _mixes(rates: Floats, turns: Floats) -> list[NDArray[np.int64]]:
-    """The sets and the beats that are needed to number them, slowest first."""
-    singles = list(np.eye(len(rates), dtype=np.int64)[np.argsort(rates)])
-    ordered = np.sort(rates)
-    if len(rates) == 1 or len(rates) > 4 or ordered[1] > 1.9 * ordered[0]:
-        return singles
-    beats = [
-        np.array(mix)
-        for mix in product((-1, 0, 1), repeat=len(rates))
-        if sorted(filter(None, mix)) == [-1, 1]
-    ]
-    beats = sorted((mix for mix in beats if mix @ rates > 0), key=lambda mix: float(mix @ rates))
-    if len(beats) > 1 and beats[1] @ rates < 1.5 * (beats[0] @ rates):
-        beats.insert(0, beats[1] - beats[0])
-    if abs(np.mean(np.exp(2j * np.pi * (beats[0] @ turns)))) > 0.99:  # the same fringes twice
-        return singles
-    return [*beats, *singles]
+def _ladder(samples: Samples, turns: Floats, along: Floats) -> dict[tuple[int, ...], float]:
+    """The sets and the beats that number them, as mixes of the sets, with their rates. The slowest first."""
+    rates: dict[tuple[int, ...], float] = {}
+    mixes = list(np.eye(len(turns), dtype=int))
+    for level in range(4):
+        for mix in mixes:
+            gradient, steadiness = samples.travel(np.tensordot(mix, turns, 1))
+            if steadiness > 0.4 or not level:  # two sets of one period have no beat
+                rate = float(gradient @ along)
+                rates[tuple(mix if rate > 0 else -mix)] = abs(rate)
+        ordered = sorted(rates, key=rates.__getitem__)
+        close = [(slow, fast) for slow, fast in pairwise(ordered) if rates[fast] < 1.8 * rates[slow]]
+        if not close or close[0][0] != ordered[0]:
+            break
+        mixes = [np.subtract(fast, slow) for slow, fast in close]
+    return {mix: rates[mix] for mix in ordered}
 
 
 def _descend(
-    turns: Floats, rates: Floats, mixes: list[NDArray[np.int64]]
+    turns: Floats, position: Floats, ladder: dict[tuple[int, ...], float]
 ) -> tuple[Floats, list[tuple[float, float, float]]]:
-    position = mixes[0] @ turns % 1
-    found = {tuple(mixes[0]): (1.0, 0.0, 1.0)}
-    last_rate, last = float(mixes[0] @ rates), 1.0
-    for mix in mixes[1:]:
-        own, rough = mix @ turns, last * float(mix @ rates) / last_rate
+    found = {next(iter(ladder)): (1.0, 0.0, 1.0)}
+    for above, mix in pairwise(ladder):
+        own, rough = np.dot(mix, turns), found[above][0] * ladder[mix] / ladder[above]
         frequency, coherence = fit_line(position, own, rough, 0.4 * rough)
         span = float(np.ptp(np.percentile(position, [2, 98])))
         # What scatters the phases, such as ripple on the coarser stage, tilts the line too.
         scatter = np.sqrt(-2 * np.log(np.clip(coherence, 1e-9, 1))) / (2 * np.pi)
-        frequency = _simple(frequency, min((0.01 + 3 * scatter) / max(span, 1e-3), 0.025 * frequency), 1)
+        tolerance = min((0.06 + 3 * scatter) / max(span, 1e-3), 0.06 * frequency)
+        whole = [n for n in range(int(frequency) - 3, int(frequency) + 5) if abs(n - frequency) <= tolerance]
+        misses = {n: abs(mean_turns(own - n * position)) + 0.1 * abs(n - frequency) / tolerance for n in whole}
+        frequency = min(misses, key=misses.__getitem__, default=frequency)
         offset = mean_turns(own - frequency * position)
         position = position + wrapped(own - offset - frequency * position) / frequency
-        found[tuple(mix)] = frequency, offset, coherence
-        last_rate, last = float(mix @ rates), frequency
-    return position, [found[tuple(mix)] for mix in np.eye(len(rates), dtype=np.int64)]
+        found[mix] = frequency, offset, coherence
+    return position, [found[tuple(mix)] for mix in np.eye(len(turns), dtype=int)]
 
 
 def _simple(value: float, tolerance: float, denominator: int) -> float:
@@ -168,11 +162,3 @@ def _simple(value: float, tolerance: float, denominator: int) -> float:
         if abs(near - value) <= tolerance:
             return near
     return value
-
-
-def _check(coherence: float, fringes: Fringes, other: str) -> None:
-    if not coherence >= _MIN_COHERENCE:
-        raise NotUnderstoodError(
-            f"The fringes in frames {fringes.first}-{fringes.first + fringes.steps - 1} do not keep step "
-            f"with {other}. Check that nothing moved and that no frame is missing."
-        )

@@ -1,6 +1,7 @@
-"""The well-lit pixels along some rows and columns of a stack: all that inference looks at."""
+"""Some well-lit pixels of a stack, each with neighbours near and far: all that a reading is judged on."""
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,11 @@ from scanner.errors import RecordingError
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
-_LINES = 64
-_MIN_PIXELS = 200
-# A pixel counts if it swings by this share of what the best-lit hundredth of the pixels do.
-_WELL_LIT = 0.25
-# With this many frames, a pixel's brightest and darkest are not trusted: one may be a stray.
-_TRIM_FROM = 10
+_MIN_PIXELS = 100
+# A pixel counts if it swings by this share of what the best-lit pixels do.
+_WELL_LIT = 0.2
 
 
 class NotUnderstoodError(RecordingError):
@@ -25,43 +24,101 @@ class NotUnderstoodError(RecordingError):
 
 @dataclass(frozen=True, eq=False)
 class Samples:
+    """Values are (places, anchors). The places are the anchor, those to its right and those below it."""
+
     signals: Floats
-    """(frames, pixels): -1 where a pixel is dark and 1 where it is fully lit."""
+    """(frames, places, anchors): -1 where a pixel is dark and 1 where it is fully lit."""
     xy: Indices
-    """(2, pixels)"""
-    before: Indices
-    """The pixels whose successor in the list is also their neighbour in the image."""
-    down: NDArray[np.bool_]
-    """For each of those, whether that neighbour is below it rather than to its right."""
+    """(2, anchors)"""
+    size: tuple[int, int]
+    lags: Indices
+    """How far the neighbours are from their anchor: 1, 2, 4 and so on."""
+    paired: Mask
+    """(2, lags, anchors): whether that neighbour is well lit too."""
 
-    def gradient(self, steps: Floats, usable: NDArray[np.bool_]) -> Floats:
-        """The mean (rightward, downward) change a pixel, from the steps between neighbours."""
-        chosen = (steps[usable & (self.down == down)] for down in (False, True))
-        return np.array([each.sum() / max(len(each), 1) for each in chosen])
+    @cached_property
+    def pairs(self) -> Indices:
+        return np.asarray(np.count_nonzero(self.paired, axis=2))
+
+    def neighbours(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values[1:].reshape(self.paired.shape)
+
+    def reach(self, changes: NDArray[Any], most: float) -> int:
+        """The index of the longest lag up to which the mean change between neighbours stays small."""
+        means = (changes * self.paired).sum(axis=2) / np.maximum(self.pairs, 1)
+        fine = (means.max(axis=0) <= most) & (self.pairs.min(axis=0) >= _MIN_PIXELS / 2)
+        return max(int(np.argmin([*fine, False])) - 1, 0)
+
+    def travel(self, turns: Floats) -> tuple[Floats, float]:
+        """A phase's (rightward, downward) change a pixel, and how steadily it runs one way, 0 to 1."""
+        steps = wrapped(self.neighbours(turns) - turns[0])
+        lag = self.reach(np.abs(steps), 0.17)
+        steps = steps[:, lag] * self.paired[:, lag] / np.maximum(self.pairs[:, lag, None], 1)
+        net = steps.sum(axis=1)
+        return net / self.lags[lag], float(np.abs(net).max() / max(np.abs(steps).sum(axis=1).max(), 1e-9))
 
 
-def take_samples(frames: NDArray[Any], *, exact: bool = False) -> Samples:
-    """``exact`` is for the patterns themselves, in which every pixel has the same dark and lit level."""
+def take_samples(
+    frames: NDArray[Any], anchors: int = 2048, *, levels_from: Any = slice(None), exact: bool = False
+) -> Samples:
+    """``levels_from`` picks the frames that tell each pixel's dark and lit level.
+
+    ``exact`` is for the patterns themselves, in which all pixels have the same levels.
+    """
     count, height, width = frames.shape
-    rows, columns = (np.unique(np.linspace(0, side - 1, _LINES).astype(np.intp)) for side in (height, width))
-    x = np.concatenate([np.tile(np.arange(width), len(rows)), np.repeat(columns, height)])
-    y = np.concatenate([np.repeat(rows, width), np.tile(np.arange(height), len(columns))])
-    values = frames[:, y, x].astype(np.float32)
-    trim = int(count >= _TRIM_FROM)
-    low, high = np.sort(values, axis=0)[[trim, -1 - trim]]
-    if exact:
-        low[:], high[:] = values.min(), values.max()
-    swing = high - low
-    lit = swing > _WELL_LIT * np.percentile(swing, 99)
-    if lit.sum() < _MIN_PIXELS:
+    flat = frames.reshape(count, -1)
+
+    def levels(values: NDArray[Any]) -> tuple[Floats, Floats]:
+        own = values[levels_from]
+        if exact:
+            return np.full(own.shape[1:], own.min(), np.float32), np.full(own.shape[1:], np.ptp(own), "f4")
+        low, high = _extremes(own, min(len(own) // 10, 2))  # the very brightest may be a stray
+        return low.astype(np.float32), high.astype(np.float32) - low
+
+    for tries in (2 * anchors, 32 * anchors):  # a small object needs a closer look
+        places = scattered(height * width, tries)
+        swing = levels(flat.take(places, axis=1))[1]
+        least = max(_WELL_LIT * float(np.sort(swing)[-1 - len(swing) // 400]), 2)
+        places = places[swing > least]
+        if len(places) >= anchors // 2 and least > 0.04 * _WELL_LIT * flat[:, ::997].max():
+            break
+    if len(places) < _MIN_PIXELS:
         raise NotUnderstoodError("Hardly any pixel changes from frame to frame. Check the exposure.")
-    xy = np.array([x[lit], y[lit]])
-    across, down = np.diff(xy)
-    before = np.flatnonzero((across + down == 1) & (across * down == 0))
-    signals = (2 * values[:, lit] - (low + high)[lit]) / swing[lit]
-    return Samples(signals, xy, before, down[before] == 1)
+    places = places[np.linspace(0, len(places) - 1, min(anchors, len(places))).astype(np.intp)]
+    y, x = np.divmod(places, width)
+    lags = 2 ** np.arange(max((max(height, width) // 6).bit_length(), 1))
+    inside = np.array([x + lags[:, None] < width, y + lags[:, None] < height])
+    others = places + np.array([lags, lags * width])[..., None] * inside
+    values = flat.take(np.vstack([places, *others]), axis=1)
+    low, swing = levels(values)
+    signals = (values - (low + swing / 2)) * (2 / np.maximum(swing, 1))
+    return Samples(signals, np.array([x, y]), (width, height), lags, inside & (swing[1:].reshape(inside.shape) > least))
+
+
+def _extremes(values: NDArray[Any], trim: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Along the first axis, without the ``trim`` lowest and highest. Much faster than sorting."""
+    found = []
+    for inner, outer in ((np.maximum, np.minimum), (np.minimum, np.maximum)):
+        kept: list[NDArray[Any]] = []
+        for value in values:
+            for rank, held in enumerate(kept):
+                kept[rank], value = outer(held, value), inner(held, value)  # noqa: PLW2901
+            kept += [value] * (len(kept) <= trim)
+        found.append(kept[-1])
+    return found[0], found[1]
+
+
+@lru_cache(maxsize=8)
+def scattered(pixels: int, count: int) -> Indices:
+    """Fixed pseudo-random pixels, because a grid would beat with the stripes."""
+    return np.unique(np.random.default_rng(0).integers(0, pixels, count)).astype(np.intp)
 
 
 def wrapped(turns: Any) -> Any:
     """From -0.5 to 0.5."""
-    return (turns + 0.5) % 1 - 0.5
+    return turns - np.rint(turns)
+
+
+def mean_phasor(turns: Floats) -> complex:
+    angles = 2 * np.pi * turns
+    return complex(np.cos(angles).mean(), np.sin(angles).mean()) if turns.size else 0j

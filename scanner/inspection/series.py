@@ -1,81 +1,123 @@
-"""Which of a folder's images are the frames, and whether they come from one camera or two."""
+"""Which of a folder's images may be the frames, of one camera or two. The frames then decide."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from calibration.rig import Rig
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inspection.samples import NotUnderstoodError
-from scanner.inspection.structure import MAX_FRAMES
-from scanner.recordings.discovery import list_frames, missing_numbers
+from scanner.recordings.discovery import list_frames
+from scanner.recordings.pages import locate
 from scanner.recordings.stacks import read_frames
 
+Names = tuple[str, ...]
+
+MAX_FRAMES = 256
 _MIN_FRAMES = 3
 _PLAIN = re.compile(r"white|black|dark|bright", re.IGNORECASE)
-# Pictures from one camera of one scene correlate at least this well.
-_SAME_VIEW = 0.9
 
 
 @dataclass(frozen=True)
-class Series:
-    cameras: tuple[tuple[str, ...], ...]
-    left_out: tuple[str, ...]
+class Images:
+    """A folder's images. A series shares a size, and a name but for its numbers."""
 
-    def remarks(self) -> list[str]:
-        remarks = []
-        if self.left_out:
-            more = " and others" if self.left_out[5:] else ""
-            remarks.append(f"Not frames, to judge by their names: {', '.join(self.left_out[:5])}{more}.")
-        if len(self.cameras) == 2:
-            remarks.append(
-                f"There are two cameras, and {self.cameras[0][0]} is from the rig's first, as its name comes "
-                "first. If not, swap the [[cameras]] in scan.toml."
-            )
-        return remarks
+    names: Names
+    sizes: dict[str, tuple[int, int]]
+    series: tuple[Names, ...]
+    drawn: Names
+    """The projected patterns, if they lie among the photographs."""
+
+    @property
+    def places(self) -> list[str]:
+        return sorted({str(PurePosixPath(each[0]).parent) for each in self.series})
 
 
-def find_series(folder: Path) -> Series:
-    """Looks one level down if the folder itself holds too few images."""
+def find_images(folder: Path) -> Images:
+    """Looks up to two levels down, until it finds photographs."""
     names = list_frames(folder)
-    if len(names) < _MIN_FRAMES:
-        if inner := sorted(str(layout.parent) for layout in folder.glob(f"*/{LAYOUT_NAME}")):
-            raise RecordingError(
-                f"{folder} is not a recording itself. Name a folder that has a {LAYOUT_NAME}: "
-                f"{', '.join(inner[:8])}. For all of them, use scanner batch."
-            )
-        names = list_frames(folder, "*/*") or names
-    groups = defaultdict(list)
-    for name in names:
-        groups[re.sub(r"\d+(?=\D*$)", "#", name).casefold()].append(name)
-    numbered = [group for group in groups.values() if len(group) >= _MIN_FRAMES]
-    if not numbered:
-        raise NotUnderstoodError(f"It holds no numbered series of {_MIN_FRAMES} or more images.")
-    if len(names) > 2 * MAX_FRAMES or max(map(len, numbered)) > MAX_FRAMES:
-        raise NotUnderstoodError(f"A layout is inferred from at most {MAX_FRAMES} frames a camera.")
-    for group in numbered:
-        if gaps := missing_numbers(group):
-            raise NotUnderstoodError(
-                f"The numbers of {group[0]} to {group[-1]} skip {', '.join(map(str, gaps[:8]))}. "
-                "Restore what is missing."
-            )
-    if len(numbered) == 2 and len(numbered[0]) == len(numbered[1]) and not _same_view(folder, numbered):
-        cameras = [tuple(group) for group in numbered]
-    elif len(places := sorted({str(Path(group[0]).parent) for group in numbered})) > 1:
-        raise NotUnderstoodError(f"It has images in {', '.join(places[:8])}. Name the folder of one scan.")
-    else:
-        chosen = {name for group in numbered for name in group}
-        cameras = [tuple(name for name in names if name in chosen or _PLAIN.search(Path(name).name))]
-    used = {name for camera in cameras for name in camera}
-    return Series(tuple(cameras), tuple(name for name in names if name not in used))
+    if len(names) < _MIN_FRAMES and (inner := sorted(str(p.parent) for p in folder.glob(f"*/{LAYOUT_NAME}"))):
+        raise RecordingError(
+            f"{folder} is not a recording itself. Name a folder that has a {LAYOUT_NAME}: "
+            f"{', '.join(inner[:8])}. For all of them, use scanner batch."
+        )
+    found = None
+    for deeper in ("*/*", "*/*/*", None):
+        if len(names) > 4 * MAX_FRAMES:
+            break
+        sizes = {name: (p.header.width, p.header.height) for name, p in zip(names, locate(folder, names), strict=True)}
+        groups = defaultdict(list)
+        for name in names:
+            path = PurePosixPath(name.casefold())
+            groups[path.parent, re.sub(r"\d+", "#", path.name), sizes[name]].append(name)
+        series = [tuple(group) for group in groups.values() if len(group) >= _MIN_FRAMES]
+        drawn = [each for each in series if _is_drawn(folder, each)]
+        if photographs := [each for each in series if each not in drawn]:
+            return Images(tuple(names), sizes, tuple(photographs), _among(names, drawn))
+        found = found or (Images(tuple(names), sizes, tuple(series), ()) if series else None)
+        names += list_frames(folder, deeper) if deeper else []
+    if found is None:
+        wanted = f"{_MIN_FRAMES} to {MAX_FRAMES} images"
+        raise NotUnderstoodError(f"It holds no numbered series of {wanted} of one size.")
+    return found
 
 
-def _same_view(folder: Path, groups: list[list[str]]) -> bool:
-    first, second = (read_frames(folder, group)[:, ::4, ::4].max(axis=0) for group in groups)
-    if first.shape != second.shape:
-        return False
-    a, b = (picture - picture.mean() for picture in (first, second))
-    return bool(np.sum(a * b) >= _SAME_VIEW * np.sqrt(np.sum(a * a) * np.sum(b * b)))
+def _is_drawn(folder: Path, series: Names) -> bool:
+    """No photograph has all its rows, or all its columns, exactly alike. Diamond rows alternate."""
+    for name in dict.fromkeys(series[:: len(series) // 3]):
+        (image,) = read_frames(folder, [name])
+        if not (np.array_equal(image[2:], image[:-2]) or np.array_equal(image[:, 1:], image[:, :-1])):
+            return False
+    return True
+
+
+def _among(names: list[str] | Names, series: list[Names] | tuple[Names, ...]) -> Names:
+    chosen = {name for each in series for name in each}
+    return tuple(name for name in names if name in chosen)
+
+
+def groupings(images: Images, rig: Rig | None) -> Iterator[tuple[Names, ...]]:
+    """Each camera's frames: first from all the series, and then from the likeliest alone."""
+    lenses = (rig.camera, rig.second_camera) if rig else ()
+    known = {lens.size for lens in lenses if lens}
+    series = [each for each in images.series if images.sizes[each[0]] in known] if None not in known else []
+    series = series or list(images.series)
+    lengths, longest = Counter(map(len, series)), max(map(len, series))
+    size = Counter(images.sizes[name] for each in series for name in each).most_common(1)[0][0]
+    choices = [series, [each for each in series if images.sizes[each[0]] == size]]
+    if lengths[longest] == 2 or (lengths[longest] == 1 and len(images.places) == 1):
+        choices.append([each for each in series if len(each) == longest])
+    loose = [name for name in images.names if name not in {*_among(images.names, images.series), *images.drawn}]
+    plain = [name for name in loose if _PLAIN.search(PurePosixPath(name).name)]
+    offered = set()
+    for extras in (plain, loose):
+        for chosen in choices:
+            for cameras in _cameras(_among(images.names, chosen), extras):
+                sized = [
+                    tuple(name for name in images.names if name in own and images.sizes[name] == images.sizes[own[0]])
+                    for own in cameras
+                ]
+                whole = all(len({images.sizes[n] for n in own if n not in extras}) == 1 for own in cameras)
+                if whole and len(set(map(len, sized))) == 1 and len(sized[0]) <= MAX_FRAMES and tuple(sized) not in offered:
+                    offered.add(tuple(sized))
+                    yield tuple(sized)
+
+
+def _cameras(names: Names, extras: list[str]) -> Iterator[list[list[str]]]:
+    """Two cameras wherever one word or number of the names takes two values equally often; then one."""
+    words = {name: re.findall(r"\d+|[^\W\d_]+", name.casefold()) for name in (*names, *extras)}
+    shortest = min(len(words[name]) for name in names)
+    for place in (*range(shortest), *range(-2, -shortest, -1)):
+        values = Counter(words[name][place] for name in names)
+        if len(values) == 2 and len(set(values.values())) == 1 and len(names) >= 2 * _MIN_FRAMES:
+            yield [
+                [name for name in names if words[name][place] == value]
+                + [name for name in extras if any(word.startswith(value) for word in words[name][:-1] if word == value or len(value) > 1)]
+                for value in values
+            ]
+    yield [[*names, *extras]]

@@ -1,0 +1,193 @@
+"""Read some frames as fringes, as a Gray code or as plain light, and measure how well that explains each.
+
+Fringes must predict their frames through some rising response. Any frames can be read as bits, so a code is
+judged by its position alone, which must run steadily across the picture.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scanner.inspection.samples import Floats, Indices, Mask, Samples
+
+_LEVELS, _PHASES = 12, 8
+_MIN_FLIPS = 12
+# Signals that vary less than this show no stripes, or only what blur has left of them.
+FAINT = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    frames: tuple[int, ...]
+    kind: Literal["white", "black", "skip"]
+
+
+def read_plain(samples: Samples, frame: int) -> Plain:
+    signal = np.sort(samples.signals[frame, 0])
+    low, middle, high = signal[[len(signal) // 25, len(signal) // 2, -len(signal) // 25]]
+    white, black = low > 0.2 and middle > 0.7, high < -0.3 and middle < -0.7
+    return Plain((frame,), "white" if white else "black" if black else "skip")
+
+
+@dataclass(frozen=True, eq=False)
+class Fringes:
+    frames: tuple[int, ...]
+    turns: Floats
+    """The phase at each sample, if the steps run in direction 1."""
+    gradient: Floats
+    steadiness: float
+    contrast: float
+    misfits: Floats
+    """What the prediction leaves of each frame at like phases, as a share of the fringes' swing."""
+    scatter: float
+    """The same for all that it leaves, noise included."""
+
+
+def read_fringes(samples: Samples, frames: Iterable[int]) -> Fringes:
+    frames = tuple(frames)
+    own = samples.signals[list(frames)]
+    shifts = np.arange(len(own), dtype=np.float32) * np.float32(2 * np.pi / len(own))
+    angles = np.arctan2(*(np.einsum("k,kpa->pa", wave, own) for wave in (-np.sin(shifts), np.cos(shifts))))
+    light, seen = np.cos(angles[0] + shifts[:, None]), own[:, 0]
+
+    level = ((light + 1) * (_LEVELS / 2.001)).astype(np.intp).ravel()
+    counts = np.bincount(level)
+    nodes, response = (np.bincount(level, v.ravel())[counts > 0] / counts[counts > 0] for v in (light, seen))
+    predicted = np.interp(light, nodes, np.maximum.accumulate(response))
+    contrast = max(float(predicted.std()), 1e-3)
+    left = (seen - predicted) / contrast
+
+    phase = ((angles[0] / np.pi + 1) * (_PHASES / 2.001)).astype(np.intp)
+    counts = np.bincount(phase)
+    # Flicker adds the same to every phase, and the decoder can remove it.
+    steady = left - 0.6 * left.mean(axis=1, keepdims=True)
+    squares = [np.sum(np.bincount(phase, each) ** 2 / np.maximum(counts, 1)) for each in steady]
+    turns = angles / np.float32(2 * np.pi)
+    misfits = np.sqrt(np.array(squares) / len(phase))
+    scatter = float((left - 0.5 * left.mean(axis=0)).std())  # bounced light shifts a pixel's level
+    return Fringes(frames, turns, *samples.travel(turns), contrast, misfits, scatter)
+
+
+@dataclass(frozen=True, eq=False)
+class Bit:
+    """One bit of a reflected code, read after all the coarser ones."""
+
+    frames: tuple[int, ...]
+    """The pattern, and its inverse if it has one."""
+    codes: Indices
+    """At each sample, from the bits so far."""
+    cells: int
+    """How many of those codes are in view."""
+    lag: int
+    flips: Floats
+    """The share of the (rightward, downward) neighbours between which this bit changes..."""
+    net: Floats
+    """...and the share between which the code then rises by one, less that where it falls by one."""
+    turning: Floats
+    """Those two added."""
+    edgeless: bool
+    contrast: float
+    crisp: float
+    """The share of the pixels that are clearly dark or lit."""
+    unpaired: float
+    """The share of the pixels at which the inverse is not one."""
+    even: bool
+    """Whether it has no broad light and dark areas."""
+
+
+@dataclass(frozen=True, eq=False)
+class Code:
+    bits: tuple[Bit, ...]
+    """The coarsest first."""
+
+    @property
+    def lsb_first(self) -> bool:
+        return self.bits[0].frames > self.bits[-1].frames
+
+    @property
+    def frames(self) -> tuple[int, ...]:
+        return tuple(frame for bit in self.bits[:: -1 if self.lsb_first else 1] for frame in bit.frames)
+
+    @property
+    def heading(self) -> tuple[int, int]:
+        """Whether it runs more down than across the picture, and with which sign."""
+        net = sum((bit.net for bit in self.bits), np.zeros(2))
+        way = int(np.argmax(np.abs(net)))
+        return way, 1 if net[way] >= 0 else -1
+
+    @property
+    def steadiness(self) -> list[float]:
+        """For each bit: 1 if the code rises by one at all its edges, and about 0 if it is out of place."""
+        way, sign = self.heading
+        return [float(sign * bit.net[way] / max(bit.flips.max(), 1e-9)) for bit in self.bits]
+
+    @property
+    def followed(self) -> int:
+        """The number of bits down to the finest that can be followed from pixel to pixel."""
+        steady = self.steadiness
+        clear = [
+            (steady[n] > 0.6 and bit.flips.max() < 0.3, n + 1) for n, bit in enumerate(self.bits) if not bit.edgeless
+        ]
+        return max(clear, default=(False, 1))[1]
+
+    def gradient(self, samples: Samples) -> Floats:
+        """In cells a pixel."""
+        bit = self.bits[self.followed - 1]
+        steps = samples.neighbours(bit.codes)[:, bit.lag] - bit.codes[0]
+        usable = samples.paired[:, bit.lag] & (np.abs(steps) <= 2)
+        rate = (steps * usable).sum(axis=1) / np.maximum(usable.sum(axis=1), 1) / samples.lags[bit.lag]
+        return np.asarray(rate * 2 ** (len(self.bits) - self.followed))
+
+    @property
+    def position(self) -> Floats:
+        """Of each anchor, in cells."""
+        return (self.bits[self.followed - 1].codes[0] + 0.5) * 2.0 ** (len(self.bits) - self.followed)
+
+
+def plane(samples: Samples, frames: tuple[int, ...]) -> Floats:
+    """Positive where the pattern is lit."""
+    signal: Floats = samples.signals[frames[0]]
+    return signal if len(frames) == 1 else (signal - samples.signals[frames[1]]) / 2
+
+
+def unpaired_share(samples: Samples, pattern: int, inverse: int) -> float:
+    """Where the two do not add up to the same light as elsewhere. Fine stripes may be dimmer."""
+    mean = (samples.signals[pattern, 0] + samples.signals[inverse, 0]) / 2
+    return float(np.mean(np.abs(mean - min(max(mean.mean(), -0.6), 0.35)) > 0.5))
+
+
+def read_bits(
+    samples: Samples, planes: Iterable[tuple[tuple[int, ...], Floats]], sure: Mask | None = None
+) -> Iterator[Bit]:
+    """From each bit's frames and signal, the coarsest first. Only the ``sure`` samples count."""
+    codes, cells = np.zeros(samples.signals.shape[1:], np.int32), 1
+    paired = samples.paired if sure is None else samples.paired & samples.neighbours(sure) & sure[0]
+    for frames, signal in planes:
+        # Among many stripes half the pixels are lit, however dim the stripes are.
+        lit = signal > (signal[0].mean() if cells > 8 and len(frames) == 1 else 0)
+        codes = 2 * codes + (codes & 1 ^ lit)
+        changed = (samples.neighbours(lit) != lit[0]) & paired
+        steps = samples.neighbours(codes) - codes[0]
+        lag = min(samples.reach(changed, 0.25), samples.reach((steps != 0) & paired, 0.55))
+        steps = steps[:, lag] * changed[:, lag]
+        flips, up, down = (np.count_nonzero(each, axis=1) for each in (steps, steps == 1, steps == -1))
+        pairs, way = np.maximum(samples.pairs[:, lag], 1), int(np.argmax(flips))
+        ordered = np.sort(codes[0])
+        cells = int(ordered[-1 - len(ordered) // 50] - ordered[len(ordered) // 50]) + 1
+        nearby = samples.neighbours(signal)[way, :4].sum(axis=0) + signal[0]
+        yield Bit(
+            frames=frames,
+            codes=codes,
+            cells=cells,
+            lag=lag,
+            flips=flips / pairs,
+            net=(up - down) / pairs,
+            turning=(up + down) / pairs,
+            edgeless=bool(flips[way] < _MIN_FLIPS or not 0.01 < lit[0].mean() < 0.99),
+            contrast=float(signal[0].std()),
+            crisp=float(np.mean(np.abs(signal[0]) > 0.55)),
+            unpaired=unpaired_share(samples, *frames) if len(frames) == 2 else 0.0,
+            even=bool(np.median(np.abs(nearby - nearby.mean())) / 5 < FAINT),
+        )
