@@ -1,6 +1,6 @@
 """Hold frames against the sequence that they are said to show, and name those that do not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from patterns.axes import Axis, axis_form
 from patterns.blocks import Black, Gray, Phase, Skip, Waves, White
 from patterns.code_words import shown_words
-from patterns.drawing import drawn_shift_turns, square_waves
+from patterns.drawing import drawn_shift_turns, profiles, square_waves
 from patterns.sequence import PatternSequence, placed_blocks
 from scanner.inspection.movement import moved_at
 from scanner.inspection.parts import Code, Fringes, plane, read_bits, read_fringes, unpaired_share
@@ -20,7 +20,7 @@ from scanner.inspection.samples import Floats, NotUnderstoodError, Samples, mean
 
 _ANCHORS = 768
 # The limits lie well beyond the worst of the public captures: see docs/explanation/layouts.md.
-_MISFIT, _UNPAIRED, _BACKWARD = 0.24, 0.2, 0.14
+_MISFIT, _UNPAIRED, _BACKWARD = 0.19, 0.2, 0.14
 _STRONG = 0.45
 _OFF_TURNS = 0.2
 _AGAIN = "Correct the order of the files, or capture again."
@@ -32,6 +32,8 @@ class Findings:
     """The places in the sequence whose frames do not show their patterns."""
     conflicts: list[str] = field(default_factory=list)
     """Between blocks that are each sound."""
+    sound: set[int] = field(default_factory=set)
+    """The places whose frames are seen to show them. The rest show too little to tell."""
     gradients: dict[Axis, Floats] = field(default_factory=dict)
     """Which way each coordinate grows in the picture."""
 
@@ -47,17 +49,19 @@ def find_faults(
         return [], {}
     order = list(range(len(frames)))
     found = _examine(samples, sequence, order, names)
-    copies = _exact_copies(frames, sequence) or [p for p in repeats(samples) if found.suspects and {*p} <= {*shown}]
+    copies = _exact_copies(frames, sequence) or [
+        (a, b) for a, b in repeats(samples, found.suspects) if _differ(sequence, a, b)
+    ]
     if copies:
         (earlier, later), others = copies[0], [later for _, later in copies[1:]]
         late = ", and the frames after it are late" * _are_late(samples, sequence, later, found, names)
         also = f" So do {listed(names, others)} with others." * bool(others)
         return [f"{names[later]} repeats {names[earlier]}{late}.{also} Capture again, with more time for each pattern."], {}
-    if (found.suspects or found.conflicts) and (swap := _swap(samples, sequence, found, names)):
-        return [f"{names[swap[0]]} and {names[swap[1]]} are in each other's place. {_AGAIN}"], {}
-    if (moved := moved_at(frames, sequence)) and not any(n < moved[0] - 1 for n in _lone(sequence, found)):
+    if moved := moved_at(frames, sequence, found.sound):
         since = f"between {names[moved[0]]} and {names[moved[1]]}"
         return [f"The scene's outlines shift {since}: the object or the scanner moved. Capture again."], {}
+    if (found.suspects or found.conflicts) and (swap := _swap(samples, sequence, found, names)):
+        return [f"{names[swap[0]]} and {names[swap[1]]} are in each other's place. {_AGAIN}"], {}
     if found.suspects:
         first = min(found.suspects)
         late = f" Those after {names[first]} are late." * _are_late(samples, sequence, first, found, names)
@@ -75,21 +79,35 @@ def listed(names: Sequence[str], frames: Any) -> str:
     return " and ".join(filter(None, [", ".join(chosen[:-1]), *chosen[-1:]]))
 
 
-def repeats(samples: Samples) -> list[tuple[int, int]]:
-    """The neighbouring frames that show the same stripes."""
+def repeats(samples: Samples, suspects: Collection[int] = ()) -> list[tuple[int, int]]:
+    """The neighbouring frames that show the same stripes. Faint ones count only among ``suspects``."""
     signals = samples.signals[:, 0]
-    changes = np.diff(signals, axis=0).std(axis=1)
-    same = (changes < 0.2 * signals[1:].std(axis=1)) & (changes < 0.4 * np.median(changes))
-    return [(int(n), int(n) + 1) for n in np.flatnonzero(same & (signals[1:].std(axis=1) > 0.3))]
+    changes = np.sqrt(np.mean(np.diff(signals, axis=0) ** 2, axis=1))
+    same = np.flatnonzero((changes < 0.25 * signals[1:].std(axis=1)) & (changes < 0.4 * np.median(changes)))
+    same = same[(signals[same].std(axis=1) > _STRONG) | np.isin(same + 1, list(suspects))]
+    # Two bits may well be alike where neither has an edge in view.
+    near = (np.abs(samples.neighbours(samples.signals[n]) - signals[n]) * samples.paired for n in same)
+    return [(int(n), int(n) + 1) for n, steps in zip(same, near, strict=True) if np.mean(steps[:, -4:] > 0.4) > 0.01]
+
+
+def _differ(sequence: PatternSequence, first: int, second: int) -> bool:
+    """Whether the patterns at two places do."""
+    shown = [(block, step) for block in sequence.blocks for step in range(block.frame_count)]
+    a, b = (
+        (block.axis, profiles(block, axis_form(block.axis, sequence.projector).extent)[step].tobytes())
+        if isinstance(block, Phase | Gray | Waves)
+        else block
+        for block, step in (shown[first], shown[second])
+    )
+    return a != b and Skip() not in (a, b)
 
 
 def _exact_copies(frames: NDArray[Any], sequence: PatternSequence) -> list[tuple[int, int]]:
     """A sensor with noise never gives the same picture twice."""
     values = frames.reshape(len(frames), -1).take(scattered(frames[0].size, 2 * _ANCHORS), axis=1)
-    blocks = [(block, step) for block in sequence.blocks for step in range(block.frame_count)]
     seen: dict[bytes, int] = {}
-    pairs = [(seen.setdefault(each.tobytes(), n), n) for n, each in enumerate(values) if blocks[n][0] != Skip()]
-    pairs = [(a, b) for a, b in pairs if blocks[a] != blocks[b] and np.array_equal(frames[a], frames[b])]
+    pairs = [(seen.setdefault(each.tobytes(), n), n) for n, each in enumerate(values)]
+    pairs = [(a, b) for a, b in pairs if a != b and _differ(sequence, a, b) and np.array_equal(frames[a], frames[b])]
     if not pairs:
         return []
     distinct = values[list(seen.values())].astype(np.int32)
@@ -100,12 +118,6 @@ def _exact_copies(frames: NDArray[Any], sequence: PatternSequence) -> list[tuple
 
 def _span(first: int, block: Any) -> range:
     return range(first, first + block.frame_count)
-
-
-def _lone(sequence: PatternSequence, found: Findings) -> list[int]:
-    """The suspects that were judged on their own rather than with a whole set of fringes."""
-    sets = {n for first, b in placed_blocks(sequence) if isinstance(b, Phase) for n in _span(first, b)}
-    return sorted(found.suspects - sets)
 
 
 def _swap(
@@ -119,7 +131,7 @@ def _swap(
             order = list(range(count))
             order[a], order[b] = b, a
             after = _examine(samples, sequence, order, names)
-            if not (after.suspects or after.conflicts):
+            if not (after.suspects or after.conflicts) and after.sound >= found.sound | {a, b}:
                 mending.append((a, b))
     return mending[0] if len(mending) == 1 else None
 
@@ -139,14 +151,17 @@ def _examine(samples: Samples, sequence: PatternSequence, order: list[int], name
     found, sets, codes = Findings(), list[tuple[Phase, Fringes]](), list[tuple[Gray, Code]]()
     for first, block in sorted(placed_blocks(sequence), key=lambda placed: isinstance(placed[1], Waves)):
         frames = order[first : first + block.frame_count]
-        wrong: list[int] = []
+        wrong, clear = list[int](), True
         if isinstance(block, White | Black):
             signal = samples.signals[frames[0], 0] * (1 if block == White() else -1)
             wrong = frames * bool(np.mean(signal < -0.3) > 0.2)
         elif isinstance(block, Phase):
             fringes = read_fringes(samples, frames)
+            clear = fringes.contrast > 0.15 and fringes.steadiness > 0.75
             if fringes.contrast > 0.15 and fringes.misfits.max() > _MISFIT:
                 wrong = [frames[n] for n in np.flatnonzero(fringes.misfits > 0.7 * fringes.misfits.max())]
+            elif fringes.contrast > 0.3 and fringes.steadiness < 0.4 and block.steps == 3:
+                wrong = frames  # any three frames give a phase, but only fringes give one that runs on
             elif fringes.contrast > 0.15 and fringes.steadiness > 0.6:
                 sets.append((block, fringes))
         elif isinstance(block, Gray | Waves):
@@ -158,6 +173,7 @@ def _examine(samples: Samples, sequence: PatternSequence, order: list[int], name
                 code, wrong = _read_code(samples, block, groups)
                 codes += [(block, code)] * (code.steadiness[code.followed - 1] > 0.6)
         found.suspects |= {first + frames.index(frame) for frame in wrong}
+        found.sound.update(_span(first, block) if clear and not wrong else ())
     if not found.suspects:
         _compare_blocks(samples, sequence, sets, codes, names, found)
     return found
@@ -175,17 +191,25 @@ def _read_code(samples: Samples, block: Gray, groups: list[tuple[int, ...]]) -> 
         planes = [(groups[0], 2.0 * ((codes ^ codes >> 1) >> n & 1) - 1) for n in range(block.bits)[::-1]]
     code = Code(tuple(read_bits(samples, planes, sure)))
     way, sign = code.heading
-    judged, failing = [], []
-    for above, bit in pairwise((None, *code.bits)):
+    doubts, failing = {}, []
+    for n, (above, bit) in enumerate(pairwise((None, *code.bits))):
         backward = (bit.turning[way] - sign * bit.net[way]) / 2
-        leaping = bit.flips.max() - bit.turning.max()
-        doubt = max(backward, leaping / 4) / max(bit.flips.max(), 1e-9)
-        if not bit.edgeless and bit.contrast > _STRONG and bit.flips.max() < 0.3:
-            judged.append(doubt)
+        doubt = max(backward, (bit.flips.max() - bit.turning.max()) / 4) / max(bit.flips.max(), 1e-9)
+        room = above is not None and above.cells > 4 and above.flips.max() < 0.27  # for a finer bit to show
+        if above and above.cells > 8 and block.code == "reflected":
+            vanished = room and above.contrast > 0.75 and bit.contrast < 0.15
+            coarse = bit.contrast > _STRONG and bit.lag > above.lag + 1 and above.flips.max() < 0.35
+            if vanished or coarse or abs(planes[n][1][0].mean()) > 0.9:
+                failing.append((above, bit))
+                doubts[block.bits] = 1.0
+        if not bit.edgeless and bit.contrast > _STRONG and (bit.flips.max() < 0.3 or (room and bit.flips.max() < 0.45)):
+            doubts[n] = doubt
         if (above and above.cells > 2) if bit.edgeless else doubt > _BACKWARD:
             failing.append((above, bit))
-    # Steps in the scene upset the coarse bits alone, but a wrong bit upsets all the finer ones.
-    if not judged or judged[-1] <= _BACKWARD or code.bits[-1].cells < 8:
+    # A step in the scene may upset a coarse bit. A wrong one upsets all finer ones, or else its neighbour.
+    twice = any(min(doubt, doubts.get(n + 1, 0)) > 2 * _BACKWARD for n, doubt in doubts.items())
+    twice |= max(doubts.values(), default=0) > 0.8
+    if not doubts or not (twice or doubts[max(doubts)] > _BACKWARD) or code.bits[-1].cells < 8:
         return code, []
     if block.code != "reflected":
         return code, [frame for group in groups for frame in group]

@@ -16,8 +16,8 @@ _MOST_GAIN, _MARGIN = 3, 0.25
 _FEWEST, _MOST = 0.004, 0.2
 
 
-def moved_at(frames: NDArray[Any], sequence: PatternSequence) -> tuple[int, int] | None:
-    """A frame before the movement and one after it."""
+def moved_at(frames: NDArray[Any], sequence: PatternSequence, sound: set[int]) -> tuple[int, int] | None:
+    """A frame before the movement and one after it. The ``sound`` frames are known to show their patterns."""
     values = frames.reshape(len(frames), -1).take(scattered(frames[0].size, _PIXELS), axis=1)
     balanced: list[range] = []  # sets of frames that light every pixel
     shown: list[int] = []
@@ -37,7 +37,7 @@ def moved_at(frames: NDArray[Any], sequence: PatternSequence) -> tuple[int, int]
         return None
     light, swing = light[:, lit], swing[lit]
     typical = float(np.median(swing))
-    envelopes = {each: light[each.start : each.stop].max(axis=0) for each in balanced}
+    envelopes = {each: light[each.start : each.stop].max(axis=0) for each in balanced if sound.issuperset(each)}
     bright = [each for each, envelope in envelopes.items() if np.median(envelope) > 0.5 * typical]
     for reference in dict.fromkeys(bright[:1] + bright[-1:]):
         counts = np.count_nonzero(light[shown] > _MOST_GAIN * envelopes[reference] + _MARGIN * typical, axis=1)

@@ -104,10 +104,10 @@ def among_fringes(samples: Samples, sets: list[Fringes], forward: Floats) -> tup
     attempts = []
     for common in (0, 0.5, -0.25, 0.25, -step, step)[: None if sum(top) else 1]:
         shifted = turns[:, 0] - common
-        position, found = _descend(shifted, np.dot(top, shifted) % 1, ladder)
+        position, found = _descend(shifted, _frequencies(shifted, ladder))
         usual = max(abs(offset) for _, offset, _ in found) < 0.12
-        related = [
-            Relation(frequency, common + offset * (not usual), way, coherence)
+        related = [  # a usual reading is no accident, however much bounced light bends the coarse phase
+            Relation(frequency, common + offset * (not usual), way, min(coherence * (1 + usual), 1))
             for (frequency, offset, coherence), way in zip(found, directions, strict=True)
         ]
         broken = np.mean(np.abs((apart := position - across) - np.median(apart)) > 0.5) > 0.1
@@ -133,23 +133,36 @@ def _ladder(samples: Samples, turns: Floats, along: Floats) -> dict[tuple[int, .
     return {mix: rates[mix] for mix in ordered}
 
 
-def _descend(
-    turns: Floats, position: Floats, ladder: dict[tuple[int, ...], float]
-) -> tuple[Floats, list[tuple[float, float, float]]]:
-    found = {next(iter(ladder)): (1.0, 0.0, 1.0)}
+def _frequencies(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tuple[int, ...], float]:
+    """Of each mix, in those of the slowest. They are fitted to the finest fringes, which have least noise."""
+    top = next(iter(ladder))
+    position, found = np.dot(top, turns) % 1, {top: 1.0}
     for above, mix in pairwise(ladder):
-        own, rough = np.dot(mix, turns), found[above][0] * ladder[mix] / ladder[above]
-        frequency, coherence = fit_line(position, own, rough, 0.4 * rough)
-        span = float(np.ptp(np.percentile(position, [2, 98])))
+        own, rough = np.dot(mix, turns), found[above] * ladder[mix] / ladder[above]
+        found[mix] = fit_line(position, own, rough, 0.4 * rough)[0]
+        left = own - found[mix] * position
+        position = position + wrapped(left - mean_turns(left)) / found[mix]
+    slopes = {mix: fit_line(position, np.dot(mix, turns), each, 0.1)[0] for mix, each in found.items()}
+    return {mix: slope / slopes[top] for mix, slope in slopes.items()}
+
+
+def _descend(turns: Floats, frequencies: dict[tuple[int, ...], float]) -> tuple[Floats, list[tuple[float, float, float]]]:
+    """Each set's frequency, offset and coherence. A whole frequency is taken if it fits, the more so with no offset."""
+    top = next(iter(frequencies))
+    position, found = np.dot(top, turns) % 1, {top: (1.0, 0.0, 1.0)}
+    span = max(float(np.ptp(np.percentile(position, [2, 98]))), 1e-3)
+    for above, mix in pairwise(frequencies):
+        own, frequency = np.dot(mix, turns), frequencies[mix] * found[above][0] / frequencies[above]
+        coherence = abs(mean_phasor(own - frequency * position))
         # What scatters the phases, such as ripple on the coarser stage, tilts the line too.
         scatter = np.sqrt(-2 * np.log(np.clip(coherence, 1e-9, 1))) / (2 * np.pi)
-        tolerance = min((0.06 + 3 * scatter) / max(span, 1e-3), 0.06 * frequency)
+        tolerance = min((0.06 + 3 * scatter) / span, 0.06 * frequency)
         whole = [n for n in range(int(frequency) - 3, int(frequency) + 5) if abs(n - frequency) <= tolerance]
         misses = {n: abs(mean_turns(own - n * position)) + 0.1 * abs(n - frequency) / tolerance for n in whole}
         frequency = min(misses, key=misses.__getitem__, default=frequency)
         offset = mean_turns(own - frequency * position)
+        found[mix] = frequency, offset, abs(mean_phasor(own - frequency * position))
         position = position + wrapped(own - offset - frequency * position) / frequency
-        found[mix] = frequency, offset, coherence
     return position, [found[tuple(mix)] for mix in np.eye(len(turns), dtype=int)]
 
 

@@ -63,6 +63,8 @@ class Scale:
     start: int = 0
     usual: bool = True
     """Whether a convention gives it."""
+    first: bool = False
+    """Whether the commonest convention does."""
     fills: bool = False
     """Whether the positions seen then end at both edges of the projector's image."""
 
@@ -80,7 +82,7 @@ def choose_scales(
         with suppress(NotUnderstoodError):
             same = _choices(samples, "y", axes["y"], projector, shared)
             known = {(each.unit, each.start) for each in choices["y"]}
-            choices["y"] += [replace(each, usual=False) for each in same if (each.unit, each.start) not in known]
+            choices["y"] += [replace(each, usual=False, first=False) for each in same if (each.unit, each.start) not in known]
     options = [dict(zip(choices, scales, strict=True)) for scales in product(*choices.values())]
     options.sort(key=lambda option: _oddness(option, axes))
     check = None
@@ -100,6 +102,7 @@ def choose_scales(
             miss = check.measure(options[0])[1]
             notes.evidence.append(f"At this scale, rows and columns fit the rig to {miss:.1f} units.")
     notes.cost += _ODD_COST * sum(_oddness(options[0], axes)[:2])
+    notes.cost += _ODD_COST * any(coded.code and not options[0][axis].first for axis, coded in axes.items())
     for axis, coded in axes.items():
         _account_for(axis, coded, options, check, notes, given=bool(hints.cell or hints.period))
     return options[0]
@@ -123,7 +126,7 @@ def _account_for(
     confirmed = check is not None and len(best) == 2 and len({each.unit for each in best.values()}) == 1
     guessed = not (chosen.usual or chosen.fills or confirmed or given) and bool(rivals or not coded.code)
     disputed = not (chosen.fills or confirmed) and any(
-        each[axis].fills or (check and each[axis].usual and check.off_aim(each) < 0.15 < check.off_aim(best) / 2)
+        each[axis].fills or (check and each[axis].usual and max(check.off_aim(each), 0.12) < check.off_aim(best) / 2)
         for each in rivals
     )
     if check and (guessed or disputed):
@@ -154,26 +157,26 @@ def _choices(samples: Samples, axis: Axis, coded: Coded, projector: MirrorArray,
     ends = _ends(samples, coded)
     slack, near = 0.005 * 2**bits + 2.0 ** (bits - coded.code.followed) / 2, 0.012 * (high - low)
 
-    def placed(unit: float, *, usual: bool) -> list[Scale]:
+    def placed(unit: float, *, usual: bool = False, first: bool = False) -> list[Scale]:
         length = extent / unit
         middle = max(0, int((2**bits - length) // 2))
         may_centre = hints.centred is None and (math.log2(unit).is_integer() or given)
         return [
-            Scale(unit, start, usual, bool(ends) and np.allclose(ends, (start, start + length), 0, near))
+            Scale(unit, start, usual, first, bool(ends) and np.allclose(ends, (start, start + length), 0, near))
             for start in dict.fromkeys([0, middle] if may_centre else [middle * bool(hints.centred)])
-            if low > start - slack and high < start + length + slack
+            if length <= 2**bits * 1.0001 and low > start - slack and high < start + length + slack
         ]
 
     if given:
-        choices = placed(given, usual=True)
+        choices = placed(given, usual=True, first=True)
     else:
         # A top bit that is dark all over may be one more than the projector needs.
         spare = len(list(takewhile(lambda bit: bit.edgeless and bit.codes[0].mean() < 0.5, coded.code.bits)))
         usual, *fewer = (_usual_cells(coded, axis, projector, bits - n) for n in range(spare + 1))
-        rivals = [cells[0] for cells in fewer if cells[0] != usual[0] and placed(cells[0], usual=False)]
+        rivals = [cells[0] for cells in fewer if cells[0] != usual[0] and placed(cells[0])]
         whole = range(math.ceil(extent / 2**bits), math.ceil(2 * extent / 2 ** (bits - spare)))
         units = dict.fromkeys([*usual, *rivals, *sorted(whole, key=lambda n: (-_roundness(n), -n))])
-        choices = [each for unit in units for each in placed(unit, usual=unit in usual and not rivals)]
+        choices = [each for unit in units for each in placed(unit, usual=unit in usual and not rivals, first=unit == usual[0])]
     if not choices:
         raise NotUnderstoodError(
             f"The {bits}-bit Gray code on axis {axis} does not fit a projector of {extent} units. Check "
