@@ -62,7 +62,7 @@ def test_the_summary_the_report_and_a_batch_name_the_corrections(printed, run_cl
     scanner.report(folder, out=tmp_path / "part.html", camera_blur=1.1)
     assert "for a camera blur of 1.10 px" in (tmp_path / "part.html").read_text(encoding="utf-8")
     for _ in range(2):  # the second run reads its receipt
-        scanner.batch(folder.parent, tmp_path / "clouds", workers=1, camera_blur=1.1)
+        scanner.batch(folder.parent, out=tmp_path / "clouds", workers=1, camera_blur=1.1)
         (row,) = json.loads((tmp_path / "clouds/summary.json").read_text())["recordings"]
         assert row["corrections"]["camera_blur_px"] == 1.1
 
