@@ -8,7 +8,8 @@ from pathlib import Path
 from patterns.errors import ScannerError
 from scanner.batching.job import Settings
 from scanner.files.output import LAYOUT_NAME
-from scanner.recordings.discovery import FRAME_SUFFIXES, find_frames
+from scanner.inputs.archives import archive_of
+from scanner.recordings.discovery import frame_files
 from scanner.recordings.layout import Layout, read_layout
 from scanner.recordings.loading import named_files
 
@@ -16,8 +17,10 @@ from scanner.recordings.loading import named_files
 def shared_fingerprint(settings: Settings) -> str:
     """What all recordings of a batch have in common. The rig and layout count by content, not by name."""
     layout: object = settings["layout"]
-    if isinstance(layout, str) and Path(layout).is_dir():  # the patterns that were projected
-        layout = _stamps(Path(layout), [LAYOUT_NAME, *find_frames(Path(layout), suffixes=FRAME_SUFFIXES)])
+    if isinstance(layout, str) and (archive := archive_of(layout)):
+        layout = [layout, _stamps(archive.parent, [archive.name])]
+    elif isinstance(layout, str) and Path(layout).is_dir():  # the patterns that were projected
+        layout = _stamps(Path(layout), [LAYOUT_NAME, *frame_files(Path(layout))])
     elif isinstance(layout, str):
         layout = _content(Path(layout)) or layout
     return _digest({**settings, "layout": layout})
@@ -25,13 +28,15 @@ def shared_fingerprint(settings: Settings) -> str:
 
 def fingerprint(folder: Path, settings: Settings, layout: Layout | None, shared: str) -> str:
     """Frames count by name, size and times, since reading them all would take much of a run's time."""
+    if archive := archive_of(folder):
+        return _digest([shared, str(folder.relative_to(archive)), _stamps(archive.parent, [archive.name])])
     texts = []
     if settings["layout"] is None:
         texts.append(LAYOUT_NAME)
         with suppress(ScannerError):  # the worker will report it
             layout = read_layout(folder / LAYOUT_NAME)
     if layout is None:
-        frames = find_frames(folder, "**/*", suffixes=FRAME_SUFFIXES)
+        frames = frame_files(folder, "**/*")
     else:
         frames = [*named_files(folder, layout), *filter(None, [layout.texture])]
         texts += layout.rig if settings["rig"] is None else ()

@@ -18,6 +18,7 @@ from scanner.batching.result import Outcome
 from scanner.batching.summary import SUMMARY_NAMES
 from scanner.errors import OutputError
 from scanner.files.output import check_free
+from scanner.inputs.archives import archive_of
 
 STATE_NAME = ".scanner-batch"
 FORMAT = 1
@@ -55,7 +56,7 @@ class OutputFolder:
         """The recording from another root, if any, whose cloud has this one's name."""
         source = self.source_of(waiting.name)
         with suppress(OSError):  # if that recording is gone, this may be the same one, moved
-            if source and self.cloud(waiting.name).exists() and not source.samefile(waiting.source):
+            if source and self.cloud(waiting.name).exists() and not _same(source, waiting.source):
                 return source
         return None
 
@@ -164,6 +165,12 @@ def claim(path: Path, *, force: bool) -> Iterator[OutputFolder]:
 def flush(path: Path) -> None:
     with path.open("r+b") as file:  # Windows flushes only what is open for writing
         os.fsync(file.fileno())
+
+
+def _same(one: Path, other: Path) -> bool:
+    """Whether they are one folder, or one place in one zip."""
+    first, second = archive_of(one) or one, archive_of(other) or other
+    return first.samefile(second) and one.relative_to(first) == other.relative_to(second)
 
 
 def _stale(cloud: Path) -> Path:

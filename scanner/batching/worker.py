@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import queue
+import tempfile
 import threading
 import warnings
 from pathlib import Path
@@ -104,7 +105,9 @@ def serve() -> None:
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
     while True:
-        replies.write(json.dumps(run(jobs.get())).encode() + b"\n")
+        job = jobs.get()
+        tempfile.tempdir = job["scratch"]  # a worker may be killed, and the batch then clears up its zip
+        replies.write(json.dumps(run(job)).encode() + b"\n")
         replies.flush()
 
 

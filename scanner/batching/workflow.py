@@ -23,9 +23,11 @@ from scanner.batching.progress import Progress
 from scanner.batching.result import BatchError, BatchResult, Outcome
 from scanner.batching.summary import summary_files
 from scanner.files.output import LAYOUT_NAME
-from scanner.inputs.options import Loading, Reconstructing, stated, with_options
-from scanner.inputs.paths import folder_of, is_patterns, layout_file
+from scanner.inputs.archives import archive_of, unzipped_rig
+from scanner.inputs.options import Reconstructing, stated, with_options
+from scanner.inputs.paths import folder_of, layout_file, opened
 from scanner.inputs.recordings import check_options
+from scanner.recordings.discovery import unread_files
 from scanner.recordings.layout import Layout
 
 
@@ -58,23 +60,23 @@ def batch(
     others = stated(options)
     layout, projector = others.pop("layout", None), others.pop("projector", None)
     described = layout_file(layout)  # read now, so that a slip in it is reported once
-    given = None if rig is None else as_rig(rig)
+    given = None if rig is None else as_rig(unzipped_rig(rig))
     settings = Settings(
         version=package_version(),
         rig=None if given is None else native.to_document(given),
-        layout=None if layout is None else str(_absolute(layout) if Path(layout).exists() else layout),
+        layout=layout and str(_absolute(layout) if Path(layout).exists() or archive_of(layout) else layout),
         projector=None if projector is None else asdict(mirror_array(projector)),
         options={name: np.asarray(value).tolist() for name, value in others.items()},
     )
     paired = "stereo" in others or (given is not None and given.projector is None)
-    found = find_recordings(root, described, foreign=bool(stated(options, Loading)), paired=paired)
-    found = [each for each in found if not is_patterns(each.source, options)]
+    found = find_recordings(root, described, options, paired=paired)
     if all(each.status == "ignored" for each in found):
         wanted = f"a {LAYOUT_NAME}. For other software's folders, give --layout (layout= in Python)"
-        raise BatchError(
-            f"There are no recordings under {root}: no folder has "
-            f"{wanted if layout is None else f'the frames that {layout} describes. Check both paths'}."
-        )
+        with opened(root, outline=True) as place:
+            unread = unread_files(place.path, "**/*")
+        if layout is not None:
+            wanted = f"the frames that {layout} describes. Check both paths"
+        raise BatchError(f"There are no recordings under {root}: no folder has {wanted}. {unread}".strip())
     shown = Progress(not quiet)
     with claim(out, force=force) as folder:
         found = refuse_clashes(found, ignore_case=folder.ignores_case)

@@ -125,12 +125,12 @@ def _keep_for_rig(context: click.Context, option: click.Parameter, value: Any) -
 
 def _rig_source(context: click.Context, _: click.Parameter, paths: tuple[Path, ...]) -> Any:
     reading = context.meta.get("scanner.rig")
-    if not reading:
-        return list(paths) if len(paths) > 1 else next(iter(paths), None)
-    if not paths:
+    if reading and not paths:
         raise click.UsageError(
             "--rig-key, --rig-unit and --rig-inverted describe a file: name it with --rig."
         )
-    from calibration.files import load_rig
+    if not paths:
+        return None
+    from scanner.inputs.archives import unzipped_rig
 
-    return load_rig(paths, **reading)
+    return unzipped_rig(list(paths) if len(paths) > 1 else paths[0], **reading or {})

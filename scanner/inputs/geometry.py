@@ -19,6 +19,7 @@ from scanner.clouds.formats import Geometry
 from scanner.clouds.mesh import Mesh, mesh_of
 from scanner.clouds.points import Points
 from scanner.clouds.reading import SUFFIXES, read_geometry
+from scanner.inputs.archives import archive_of
 from scanner.inputs.options import Cleaning, Reading, Scanning, refuse, stated, with_options
 from scanner.inputs.paths import folder_of
 from scanner.inputs.recordings import RecordingSource, reconstruct
@@ -93,7 +94,11 @@ def is_recording(source: object) -> bool:
     """A path that leads nowhere is taken for a folder, unless it has the extension of a cloud."""
     if isinstance(source, str | os.PathLike):
         path = folder_of(source)
-        return path.is_dir() or not (path.exists() or path.suffix.lower() in SUFFIXES)
+        return (
+            path.is_dir()
+            or archive_of(path) == path
+            or not (path.exists() or path.suffix.lower() in SUFFIXES)
+        )
     return isinstance(source, Recording)
 
 

@@ -3,21 +3,24 @@
 import glob
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from patterns.errors import ScannerWarning
 from patterns.shared.files import PathLike, reason
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, written_earlier
+from scanner.inputs.archives import Unpacked, archive_of, unpacked, zips_in
 from scanner.inspection.named import NAMED_LAYOUTS
-from scanner.recordings.discovery import FRAME_SUFFIXES, find_frames, natural_key
+from scanner.recordings.discovery import FEWEST_FRAMES, STACK_SUFFIXES, frame_files
 from scanner.recordings.layout import Layout, read_layout
 from scanner.recordings.loading import named_files, protect_recording, why_incomplete
-
-_STACK_SUFFIXES = (".tif", ".tiff", ".npy")  # one such file can hold a whole scan
-_FEWEST_FRAMES = 3
+from scanner.recordings.numbering import in_order
 
 
 def expand(pattern: PathLike) -> list[Path]:
@@ -25,17 +28,32 @@ def expand(pattern: PathLike) -> list[Path]:
     text = os.fspath(pattern)
     if os.path.lexists(text) or not set("*?[") & set(text):
         return [Path(text)]
-    # Brackets may be part of a folder's name rather than a character class.
-    matches = glob.glob(text) or glob.glob(text.replace("[", "[[]"))  # noqa: PTH207
+    archive = archive_of(text)
+    with unpacked(archive or "", outline=True) as top:
+        wild = str(Path(glob.escape(str(top.path))) / Path(text).relative_to(archive)) if archive else text
+        # Brackets may be part of a folder's name rather than a character class.
+        matches = [top.shown(each) for each in glob.glob(wild) or glob.glob(wild.replace("[", "[[]"))]  # noqa: PTH207
     if not matches:
         raise RecordingError(f"Nothing matches {text}. Check the path.")
     return _in_order(map(Path, matches))
 
 
 def folder_of(path: PathLike) -> Path:
-    """A recording is named by its folder, or by its scan.toml."""
+    """A recording is named by its folder, its scan.toml or its zip."""
     path = Path(path)
-    return path.parent if path.name == LAYOUT_NAME and os.path.isfile(path) else path  # noqa: PTH113
+    return path.parent if path.name == LAYOUT_NAME and (os.path.isfile(path) or archive_of(path)) else path  # noqa: PTH113
+
+
+@contextmanager
+def opened(path: PathLike, layout: Layout | None = None, *, outline: bool = False) -> Iterator[Unpacked]:
+    """A folder as it is, or a zip's content without the folders that only enclose it."""
+    with unpacked(path, outline=outline) as place:
+        folder = place.path
+        while place.archive and len(inside := _subfolders(folder)) == 1:
+            if _is_recording(folder, layout, paired=False) or os.path.lexists(folder / INCOMPLETE):
+                break
+            folder = inside[0]
+        yield replace(place, path=folder)
 
 
 def each_source(sources: Any, options: Mapping[str, Any], *, paired: bool = True) -> Iterator[Any]:
@@ -44,23 +62,48 @@ def each_source(sources: Any, options: Mapping[str, Any], *, paired: bool = True
     for source in [sources] if isinstance(sources, str) or not isinstance(sources, Iterable) else sources:
         if isinstance(source, str | os.PathLike):
             for path in map(folder_of, expand(source)):
-                folders = recording_folders(path, layout, paired=paired)
-                yield from (each for each in folders if each == path or not is_patterns(each, options))
+                yield from _recordings_in(path, layout, options, paired=paired) or [path]
         else:
             yield source
 
 
-def recording_folders(folder: Path, layout: Layout | None, *, paired: bool) -> list[Path]:
-    """The folder itself or, if it only holds recordings, its subfolders."""
-    inside = _in_order(folder / name for name in glob.glob("*/", root_dir=folder))  # noqa: PTH207
-    paired = paired and not any(map(has_layout, inside))
-    if has_layout(folder) or frames_in(folder, layout, paired=paired):
-        return [folder]
-    return (
-        inside
-        if any(has_layout(each) or frames_in(each, layout, paired=paired) for each in inside)
-        else [folder]
-    )
+def _recordings_in(
+    path: Path, layout: Layout | None, options: Mapping[str, Any], *, paired: bool
+) -> list[Path]:
+    """The subfolders and zips of a folder or zip that only holds recordings. Otherwise none."""
+    try:
+        with opened(path, layout, outline=True) as place:
+            inside = _subfolders(place.path)
+            paired = paired and not any(map(has_layout, inside))
+            if _is_recording(place.path, layout, paired=paired):
+                return []
+            if not any(_is_recording(each, layout, paired=paired) for each in inside):
+                inside = []
+            folders = [Path(place.shown(each)) for each in inside if not is_patterns(each, options, place)]
+    except RecordingError:  # a faulty zip is reported when it is loaded
+        return []
+    zips = []
+    for archive in (each for each in zips_in(path) if each.with_suffix("") not in folders):
+        try:
+            with opened(archive, layout, outline=True) as place:
+                if _is_recording(place.path, layout, paired=paired) and not is_patterns(
+                    place.path, options, place
+                ):
+                    zips.append(archive)
+        except RecordingError as error:
+            if folders:
+                warnings.warn(f"Left out a zip: {error}", ScannerWarning, stacklevel=2)
+            else:
+                zips.append(archive)
+    return _in_order([*folders, *zips])
+
+
+def _subfolders(folder: Path) -> list[Path]:
+    return _in_order(folder / name for name in glob.glob("*/", root_dir=folder))  # noqa: PTH207
+
+
+def _is_recording(folder: Path, layout: Layout | None, *, paired: bool) -> bool:
+    return has_layout(folder) or bool(frames_in(folder, layout, paired=paired))
 
 
 def has_layout(folder: Path) -> bool:
@@ -74,46 +117,51 @@ def frames_in(folder: Path, layout: Layout | None = None, *, paired: bool = Fals
     """
     if layout and any(layout.cameras):
         return named_files(folder, layout)
-    names = find_frames(folder, suffixes=FRAME_SUFFIXES)
-    if len(names) >= _FEWEST_FRAMES or any(name.lower().endswith(_STACK_SUFFIXES) for name in names):
+    names = frame_files(folder)
+    if len(names) >= FEWEST_FRAMES or any(name.lower().endswith(STACK_SUFFIXES) for name in names):
         return names
-    names = find_frames(folder, "*/*", suffixes=FRAME_SUFFIXES) if paired and not layout else []
+    names = frame_files(folder, "*/*") if paired and not layout else []
     series = Counter(re.sub(r"\d+(?=\D*$)", "#", name) for name in names)
-    homes = [Path(name).parent for name, count in series.items() if count >= _FEWEST_FRAMES]
+    homes = [Path(name).parent for name, count in series.items() if count >= FEWEST_FRAMES]
     return names if len(homes) == len(set(homes)) == 2 else []
 
 
-def is_patterns(folder: Path, options: Mapping[str, Any]) -> bool:
+def is_patterns(folder: Path, options: Mapping[str, Any], place: Unpacked) -> bool:
     """Whether it holds what was projected: the layout names it, or `scanner patterns` wrote it."""
     layout, first = options.get("layout"), "pattern_000.bmp"
-    if layout is not None and os.path.realpath(layout) == os.path.realpath(folder):
+    names = [place.shown(folder), *([place.archive] if place.archive and folder == place.path else [])]
+    if layout is not None and os.path.realpath(layout) in map(os.path.realpath, names):
         return True
-    only = all(name.startswith("pattern_") for name in find_frames(folder, suffixes=FRAME_SUFFIXES))
-    return only and os.path.lexists(folder / first) and first in written_earlier(folder)
+    only = os.path.lexists(folder / first) and all(
+        name.startswith("pattern_") for name in frame_files(folder)
+    )
+    return only and first in written_earlier(folder)
 
 
 def layout_file(layout: PathLike | None) -> Layout | None:
     """What a scan.toml says. None for no layout, a named one or a folder of patterns."""
     if layout is None:
         return None
-    path = Path(layout)
-    if not path.is_file() and (str(path).lower() in NAMED_LAYOUTS or path.is_dir()):
-        return None
-    if str(path).replace("-", "").isalnum() and not path.exists():
-        raise RecordingError(
-            f"The layout {layout} does not exist. Name a scan.toml, a folder of patterns, or one of "
-            f"{', '.join(NAMED_LAYOUTS)}."
-        )
-    return read_layout(path)
+    with unpacked(layout, outline=Path(layout).suffix.lower() != ".toml") as place:
+        path = place.path
+        if not path.is_file() and (str(path).lower() in NAMED_LAYOUTS or path.is_dir()):
+            return None
+        if str(path).replace("-", "").isalnum() and not path.exists():
+            raise RecordingError(
+                f"The layout {layout} does not exist. Name a scan.toml, a folder of patterns, or one of "
+                f"{', '.join(NAMED_LAYOUTS)}."
+            )
+        return read_layout(path)
 
 
 def layout_at(path: Path) -> Layout:
     """A scan.toml, or a folder's own. A recording around it counts as an input."""
-    file = path / LAYOUT_NAME if path.is_dir() else path
-    layout = read_layout(file)
-    if file.name == LAYOUT_NAME and (frames := frames_in(file.parent, layout)):
-        protect_recording(file.parent, layout, [frames], written=True)
-    return layout
+    with opened(path) as place:
+        file = place.path / LAYOUT_NAME if place.path.is_dir() else place.path
+        layout = read_layout(file)
+        if file.name == LAYOUT_NAME and (frames := frames_in(file.parent, layout)):
+            protect_recording(file.parent, layout, [frames], written=True)
+        return layout
 
 
 def find_layout(folder: Path, layout: PathLike | None) -> Path | None:
@@ -121,9 +169,12 @@ def find_layout(folder: Path, layout: PathLike | None) -> Path | None:
     try:
         present = {entry.name for entry in folder.iterdir()}
     except FileNotFoundError:
-        raise RecordingError(f"The folder {folder} does not exist. Check the path.") from None
+        what = "The zip" if folder.suffix.lower() == ".zip" else "The folder"
+        raise RecordingError(f"{what} {folder} does not exist. Check the path.") from None
     except NotADirectoryError:
-        raise RecordingError(f"{folder} is a file. Name the folder that holds the frames.") from None
+        raise RecordingError(
+            f"{folder} is a file. Name the folder that holds the frames, or a zip of it."
+        ) from None
     except OSError as cause:
         raise RecordingError(f"Cannot read {folder}: {reason(cause)}.") from cause
     if INCOMPLETE in present:
@@ -139,4 +190,5 @@ def find_layout(folder: Path, layout: PathLike | None) -> Path | None:
 
 
 def _in_order(paths: Iterable[Path]) -> list[Path]:
-    return sorted(paths, key=lambda path: natural_key(f"{path}."))
+    named = {f"{path}.": path for path in paths}  # the dot keeps a folder's whole name
+    return [named[name] for name in in_order(named)]

@@ -3,7 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
@@ -18,6 +19,7 @@ from scanner.clouds.cloud import Cloud
 from scanner.clouds.points import box_corners
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
+from scanner.inputs.archives import archive_of, unzipped_rig
 from scanner.inputs.options import (
     Cleaning,
     Decoding,
@@ -28,7 +30,7 @@ from scanner.inputs.options import (
     stated,
     with_options,
 )
-from scanner.inputs.paths import find_layout, folder_of, layout_file
+from scanner.inputs.paths import find_layout, folder_of, layout_file, opened
 from scanner.inspection.inference import Hints, Notes
 from scanner.inspection.layouts import Derived, given_layout, infer_layout
 from scanner.inspection.report import Inspection, inspection_of
@@ -48,7 +50,7 @@ def load(
     rig: RigSource | Literal[False] | None = None,
     **options: Unpack[Hinting],
 ) -> Recording:
-    """Read a recording, named by its folder or its scan.toml, into memory.
+    """Read a recording, named by its folder, its scan.toml or a zip, into memory.
 
     With no layout at all, one is inferred from the frames, and a warning says so. That and the named
     layouts need the projector's size, unless the rig gives it. The file names in a ``layout`` are
@@ -56,23 +58,25 @@ def load(
 
     Raises RecordingError or RigError, naming the file and the cause.
     """
+    rig = unzipped_rig(rig)
     if isinstance(folder, Recording):
         refuse({**options, "layout": layout}, "cannot change a recording that is loaded", RecordingError)
         return folder if rig is None else replace(folder, rig=as_rig(rig) if rig else None)
-    folder = folder_of(folder)
-    path, derived = _described(folder, layout, rig or None, options)
-    if derived.notes.needs:
-        needs = " ".join(derived.notes.needs)
-        raise RecordingError(
-            f"{folder} has no {LAYOUT_NAME}, and its frames do not settle the layout. {needs}"
-        )
-    lines = [f"Assumed: {each}" for each in derived.notes.assumptions]
-    if path is None:
-        lines.insert(0, f"{folder} has no {LAYOUT_NAME}, so its layout was inferred from the frames.")
-        lines.append("scanner inspect shows it, takes corrections and saves it with --write.")
-    if lines := lines + _other_projector(path, derived, options):
-        warnings.warn("\n".join(lines), ScannerWarning, stacklevel=3)
-    return load_described(folder, derived.layout, path or folder, rig)
+    source = folder_of(folder)
+    with _on_disk(source, layout) as (folder, layout):
+        path, derived = _described(folder, layout, rig or None, options)
+        if derived.notes.needs:
+            needs = " ".join(derived.notes.needs)
+            raise RecordingError(
+                f"{folder} has no {LAYOUT_NAME}, and its frames do not settle the layout. {needs}"
+            )
+        lines = [f"Assumed: {each}" for each in derived.notes.assumptions]
+        if path is None:
+            lines.insert(0, f"{folder} has no {LAYOUT_NAME}, so its layout was inferred from the frames.")
+            lines.append("scanner inspect shows it, takes corrections and saves it with --write.")
+        if lines := lines + _other_projector(path, derived, options):
+            warnings.warn("\n".join(lines), ScannerWarning, stacklevel=3)
+        return replace(load_described(folder, derived.layout, path or folder, rig), source=source)
 
 
 @with_options
@@ -83,16 +87,18 @@ def inspect(
 
     The options settle what images cannot. The recording's own rig is not read.
     """
+    rig = unzipped_rig(rig)
     if isinstance(folder, Recording):
         recording = load(folder, rig=rig or False, **options)
         layout = Layout(sequence=recording.sequence, exposures=recording.exposures)
         return inspection_of(recording, Derived(layout, Notes()), inferred=False)
-    folder = folder_of(folder)
-    path, derived = _described(folder, options.get("layout"), rig, options)
-    for complaint in _other_projector(path, derived, options):
-        raise RecordingError(complaint)
-    recording = load_described(folder, derived.layout, path or folder, rig or False)
-    return inspection_of(recording, derived, inferred=path is None)
+    source = folder_of(folder)
+    with _on_disk(source, options.get("layout")) as (folder, given):
+        path, derived = _described(folder, given, rig, options)
+        for complaint in _other_projector(path, derived, options):
+            raise RecordingError(complaint)
+        recording = load_described(folder, derived.layout, path or folder, rig or False)
+    return inspection_of(replace(recording, source=source), derived, inferred=path is None)
 
 
 @with_options
@@ -131,6 +137,17 @@ def check_options(options: Mapping[str, Any]) -> None:
     if "box" in given:
         box_corners(given["box"])
     check_blur(given.get("camera_blur"))
+
+
+@contextmanager
+def _on_disk(source: Path, layout: PathLike | None) -> Iterator[tuple[Path, Path | None]]:
+    """The recording's folder and the layout, either of which may have been zipped."""
+    with ExitStack() as stack:
+        given = None if layout is None else stack.enter_context(opened(layout)).path
+        yield (
+            stack.enter_context(opened(source, layout_file(given) if archive_of(source) else None)).path,
+            given,
+        )
 
 
 def _described(

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from scanner.errors import RecordingError
-from scanner.recordings.images import Header, Pixels, check_limits, reading
+from scanner.recordings.header import Header
+from scanner.recordings.images import Pixels, check_limits, reading
 
 
 class NotFramesError(RecordingError):
@@ -30,7 +31,8 @@ class StoredArray:
 
     @property
     def header(self) -> Header:
-        return Header(self.shape[2], self.shape[1], 8 * self.dtype.itemsize)
+        counts = self.dtype.kind in "ub" and self.dtype.itemsize <= 2
+        return Header(self.shape[2], self.shape[1], 8 * self.dtype.itemsize if counts else None)
 
     @property
     def is_plain(self) -> bool:
@@ -46,7 +48,7 @@ def describe(path: Path) -> StoredArray:
             shape, fortran, dtype = read_header(file)
         except TokenError:
             raise ValueError("its header is cut short") from None
-        if dtype.kind not in "ub" or dtype.itemsize > 2:
+        if dtype.kind not in "biuf":
             held = "pickled objects, which are never loaded" if dtype.hasobject else f"{dtype} values"
             raise NotFramesError(f"{path} holds {held}. Save the camera's counts as uint8 or uint16.")
         full = shape if len(shape) > 2 and shape[-1] in (1, 3, 4) else (*shape, 1)
@@ -68,7 +70,8 @@ def read_frame(stored: StoredArray, index: int) -> Pixels:
     """(height, width) or RGB (height, width, 3). Booleans give 0 and 255."""
     with reading(stored.path):
         frame = np.memmap(stored.path, stored.dtype, "r", stored.offset, stored.shape, stored.order)[index]
-        pixels = np.array(frame[..., 0] if stored.shape[3] == 1 else frame[..., :3], f"u{frame.itemsize}")
+        native = stored.dtype.newbyteorder("=")
+        pixels = np.array(frame[..., 0] if stored.shape[3] == 1 else frame[..., :3], native)
     return pixels * np.uint8(255) if stored.dtype.kind == "b" else pixels
 
 

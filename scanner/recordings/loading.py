@@ -1,6 +1,7 @@
 """A folder of frames and its scan.toml, to a Recording."""
 
 import os
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -13,10 +14,10 @@ from patterns.shared.guard import LAYOUT, RIG, SEARCHED, protect, protected
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, SUCCESSOR
 from scanner.recordings.discovery import (
-    FRAME_SUFFIXES,
-    find_frames,
     list_frames,
     missing_numbers,
+    recording_files,
+    unread_files,
     without_strays,
 )
 from scanner.recordings.layout import FrameNames, Layout
@@ -54,6 +55,7 @@ def load_described(
         second_frames=second,
         source=folder,
         _inputs=protected(),
+        _names=tuple(map(tuple, cameras)),
     )
     _check_resolution(recording, rig_name)
     return recording
@@ -75,7 +77,7 @@ def named_files(folder: Path, layout: Layout) -> list[str]:
         if isinstance(camera, tuple):
             names += [split_name(name)[0] for name in camera]
         else:
-            names += find_frames(folder, camera or "*", suffixes=FRAME_SUFFIXES)
+            names += recording_files(folder, camera or "*")
     return [name for name in dict.fromkeys(names) if os.path.lexists(folder / name)]
 
 
@@ -115,6 +117,9 @@ def _frame_names(folder: Path, given: FrameNames, layout: Layout, layout_path: P
         remedy = f"The numbering skips {', '.join(map(str, gaps[:8]))}: restore what is missing."
     else:
         remedy = "Restore the missing frames, or correct the blocks."
+    any_type = re.sub(r"\.\w+$", ".*", given or "*")
+    if len(names) < expected and (unread := unread_files(folder, any_type)):
+        remedy = f"{unread} {remedy}"
     raise RecordingError(f"{folder} holds {found}, but {layout_path} describes {expected} frames. {remedy}")
 
 

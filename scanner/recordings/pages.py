@@ -9,7 +9,8 @@ from patterns.shared.guard import protect
 from scanner.errors import RecordingError
 from scanner.recordings import arrays, images
 from scanner.recordings.arrays import StoredArray
-from scanner.recordings.images import Header, Pixels
+from scanner.recordings.header import Header
+from scanner.recordings.images import Pixels
 
 _STACK_NAME = re.compile(r"(.*\.(?:tiff?|npy))(?:#(\d{1,9}))?", re.IGNORECASE | re.DOTALL)
 
@@ -56,7 +57,8 @@ def locate(folder: Path, names: Sequence[str]) -> list[Page]:
             raise RecordingError(f"{folder / file} has several pages. Name one, as in {file}#0.")
         if number is not None and number not in pages:
             raise RecordingError(
-                f"{folder / file} has no page {number}: they run from 0 to {max(pages)}. Correct the layout."
+                f"{folder / file} has no page {number}: its frames run from {min(pages)} to {max(pages)}. "
+                "Correct the layout."
             )
         located.append(pages[min(pages) if number is None else number])
     return located

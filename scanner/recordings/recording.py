@@ -29,7 +29,7 @@ class Recording:
     the same for a second camera. With several ``exposures`` they hold the whole sequence once for
     each. ``texture`` is a (height, width, 3) uint8 RGB picture from the first
     camera. ``settings`` notes how the frames were taken, in values that TOML can hold. ``source`` is
-    the folder that they were loaded from. Contiguous arrays are shared, not copied.
+    the folder or zip that they were loaded from. Contiguous arrays are shared, not copied.
     """
 
     sequence: PatternSequence
@@ -41,6 +41,7 @@ class Recording:
     second_frames: Pixels | None = field(default=None, repr=False)
     source: Path | None = None
     _inputs: Inputs | None = field(default=None, repr=False)
+    _names: tuple[tuple[str, ...], ...] = field(default=(), repr=False)  # each camera's frames in ``source``
 
     def __post_init__(self) -> None:
         if not isinstance(self.sequence, PatternSequence):

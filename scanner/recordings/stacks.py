@@ -1,6 +1,7 @@
 """Many image files to one array and back, on all cores."""
 
 import threading
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,22 +11,29 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.errors import ScannerWarning
 from patterns.shared.jit import thread_count
 from scanner.errors import RecordingError
 from scanner.files.output import checksum
 from scanner.recordings import arrays, images, png
-from scanner.recordings.images import MAX_FRAMES as MAX_FRAMES
-from scanner.recordings.images import Header, Pixels
+from scanner.recordings.counts import sample_places, scale_of
+from scanner.recordings.header import MAX_FRAMES as MAX_FRAMES
+from scanner.recordings.header import Header
+from scanner.recordings.images import Pixels
 from scanner.recordings.pages import Page, locate, read_pages
 
 T = TypeVar("T")
 
 MAX_STACK_BYTES = 32 * 2**30
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top-left 2×2 pixels, row by row
+_FEW_PIXELS = 0.01
 
 
 def read_frames(folder: Path, names: Sequence[str]) -> Pixels:
-    """The grey frames (N, height, width) with these names, such as `list_frames` gives."""
+    """The grey frames (N, height, width) with these names, such as `list_frames` gives.
+
+    Values that are not counts get one scale for all these frames, which another call need not share.
+    """
     return read_stack(folder, names, {}, ())[0]
 
 
@@ -43,12 +51,14 @@ def read_stack(
         pages = locate(folder, names)
         frames = _allocate(folder, len(names), _common_header(folder, pages))
         colour, runs = _ColourSum(), _runs(pages)
+        as_counts = _counting(folder, pages)
 
         def read(run: int) -> None:
             indices = runs[run]
-            if not bayer and all(_read_in_place(folder, pages[i], checksums, frames[i]) for i in indices):
+            direct = not bayer and pages[0].header.bits
+            if direct and all(_read_in_place(folder, pages[i], checksums, frames[i]) for i in indices):
                 return
-            pictures = _read_checked(folder, [pages[index] for index in indices], checksums)
+            pictures = map(as_counts, _read_checked(folder, [pages[index] for index in indices], checksums))
             for index, stored in zip(indices, pictures, strict=True):
                 pixels = _demosaic(folder / names[index], stored, bayer) if bayer else stored
                 frames[index] = pixels if pixels.ndim == 2 else _grey(pixels)
@@ -70,7 +80,7 @@ def read_texture(folder: Path, name: str, checksums: Mapping[str, str], frames: 
                 f"{folder / name} is {page.header}, but the frames are {frames.shape[2]}x{frames.shape[1]}. "
                 "The texture must come from the same camera."
             )
-        (pixels,) = _read_checked(folder, [page], checksums)
+        (pixels,) = map(_counting(folder, [page]), _read_checked(folder, [page], checksums))
     return _eight_bit(pixels if pixels.ndim == 3 else np.dstack([pixels] * 3))
 
 
@@ -100,6 +110,39 @@ class _ColourSum:
         if self._total is None or (self._total == self._total[..., :1]).all():  # grey, saved as RGB
             return None
         return _eight_bit((self._total + self._count // 2) // self._count)
+
+
+def _counting(folder: Path, pages: Sequence[Page]) -> Callable[[Pixels], Pixels]:
+    """What turns these pages' values into counts. Finding a scale reads them once more, to save memory."""
+    header, runs = pages[0].header, _runs(pages)
+    if header.bits:
+        return lambda pixels: pixels
+    places = sample_places(len(pages), header.height * header.width)
+    samples = np.empty((len(pages), len(places), 3))
+    unmeasured = np.zeros((header.height, header.width), bool)
+    holes = np.zeros(len(pages), int)
+
+    def survey(run: int) -> None:
+        chosen = [pages[index] for index in runs[run]]
+        for index, values in zip(runs[run], _read_checked(folder, chosen, {}), strict=True):
+            channels = np.atleast_3d(values)
+            lacking = ~np.isfinite(channels).all(axis=2)
+            if lacking.all():
+                raise RecordingError(f"{folder / pages[index].name} holds only NaN or infinity. Replace it.")
+            unmeasured[lacking], holes[index] = True, lacking.sum()
+            samples[index] = channels[np.divmod(places, header.width)]
+
+    _in_threads(survey, len(runs))
+    if (lost := (unmeasured.sum() - holes.min()) / unmeasured.size) > _FEW_PIXELS:
+        message = (
+            f"{folder}: {lost:.0%} of the pixels give no point, since they are NaN or infinite in some "
+            f"frames, most of all in {pages[int(holes.argmax())].name}. Save the frames without masking them."
+        )
+        warnings.warn(message, ScannerWarning, stacklevel=2)
+    samples = samples[:, ~unmeasured.ravel()[places]]
+    grey = (samples == samples[..., :1]).all()
+    scale = scale_of(samples[..., 0] if grey else samples.reshape(len(pages), -1))
+    return lambda values: scale.counts(values, unmeasured)
 
 
 def _grey(rgb: Pixels) -> Pixels:
@@ -144,12 +187,13 @@ def _runs(pages: Sequence[Page]) -> list[list[int]]:
 
 
 def _allocate(folder: Path, count: int, header: Header) -> Pixels:
-    size = count * header.width * header.height * header.bits // 8
+    kind = np.dtype(np.uint8 if header.bits == 8 else np.uint16)
+    size = count * header.width * header.height * kind.itemsize
     need = f"{folder}: {count} frames of {header} need {size / 2**30:.1f} GiB"
     if size > MAX_STACK_BYTES:
         raise RecordingError(f"{need}, over the limit of {MAX_STACK_BYTES >> 30} GiB.")
     try:
-        return np.empty((count, header.height, header.width), f"u{header.bits // 8}")
+        return np.empty((count, header.height, header.width), kind)
     except MemoryError:
         raise RecordingError(f"{need}, which is more memory than is free.") from None
 

@@ -143,7 +143,7 @@ def test_two_cameras_folders_are_one_recording(tmp_path):
         for index in range(3):
             (tmp_path / f"{stem}{index}.png").parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / f"{stem}{index}.png").touch()
-    assert names(find_recordings(tmp_path, None, foreign=True, paired=True)) == ["a", "b/x", "b/y"]
+    assert names(find_recordings(tmp_path, None, {"projector": "64x48"}, paired=True)) == ["a", "b/x", "b/y"]
 
 
 def test_two_batches_do_not_spoil_one_folder(make_root, tmp_path):
