@@ -26,10 +26,12 @@ class Scale:
 
     def counts(self, values: NDArray[Any], unmeasured: NDArray[np.bool_]) -> NDArray[np.uint16]:
         """The ``unmeasured`` pixels become 0 in every frame, and so give no point."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            scaled = (values.astype(np.float64) - self.zero) * self.gain
+        scaled = values.astype(np.float64)
+        scaled -= self.zero
+        with np.errstate(over="ignore"):
+            scaled *= self.gain
         scaled[unmeasured] = 0
-        return np.asarray(np.rint(scaled.clip(0, _TOP)), np.uint16)
+        return np.rint(scaled.clip(0, _TOP, out=scaled), out=scaled).astype(np.uint16)
 
 
 def sample_places(frames: int, pixels: int) -> NDArray[np.intp]:
@@ -56,10 +58,14 @@ def _counts_per_unit(values: NDArray[np.float64], top: float) -> int | None:
     """1 for whole counts, or what counts were divided by to lie between 0 and 1."""
     tries = [(2**bits - less, 2**bits - 1) for bits in _DEPTHS for less in (1, 0)]
     for gain, most in tries if top <= 1 else [(1, _TOP)]:
-        scaled = values * gain
-        if 1 < round(top * gain) <= most and np.abs(scaled - np.rint(scaled)).max() < _WHOLE:
+        # A few of the values refute most tries.
+        if 1 < round(top * gain) <= most and _are_whole(values[::999] * gain) and _are_whole(values * gain):
             return gain
     return None
+
+
+def _are_whole(values: NDArray[np.float64]) -> bool:
+    return bool(np.abs(values - np.rint(values)).max() < _WHOLE)
 
 
 def _full_scale(values: NDArray[np.float64], zero: float, top: float) -> float:

@@ -13,6 +13,7 @@ from scanner.recordings.header import UnsupportedError
 
 _GREY_MODES = ("1", "L", "LA")
 _COLOUR_MODES = ("P", "PA", "RGB", "RGBA", "RGBX")
+_MOST_BYTES = 2**31  # that OpenCV takes as one buffer
 
 _lock = threading.Lock()
 _log_levels: list[int] = []  # what each running decoder found, so the first is the caller's own
@@ -24,7 +25,10 @@ def check_mode(image: Image.Image) -> None:
 
 
 def by_pillow(image: Image.Image) -> NDArray[Any]:
-    """Of 8 bits, or grey of 16."""
+    """Of 8 bits, or grey of 16 or of float32."""
+    if image.mode == "F":
+        image.load()
+        return np.asarray(image)
     check_mode(image)
     image.load()
     if image.mode.startswith("I;16"):
@@ -35,18 +39,22 @@ def by_pillow(image: Image.Image) -> NDArray[Any]:
     return np.asarray(image if image.mode == mode else image.convert(mode))
 
 
-def by_opencv(data: NDArray[np.uint8], page: int = 0) -> NDArray[Any]:
+def by_opencv(data: NDArray[np.uint8]) -> NDArray[Any]:
     """Of more than 8 bits: 16-bit colour, wider or signed integers, and floating point."""
     import cv2
 
+    if len(data) >= _MOST_BYTES:
+        raise UnsupportedError(
+            "is over the limit of 2 GiB for such pixels. Save each frame as a file of its own."
+        )
     try:
         with _opencv_silent():
-            _, found = cv2.imdecodemulti(data, cv2.IMREAD_UNCHANGED, range=(page, page + 1))
+            found = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
     except cv2.error:
-        found = ()
-    if not found or found[0].itemsize == 1:
+        found = None
+    if found is None or found.itemsize == 1:
         raise ValueError("its pixels cannot be decoded")
-    return found[0] if found[0].ndim == 2 else found[0][..., 2::-1]
+    return found if found.ndim == 2 else found[..., 2::-1]
 
 
 @contextmanager

@@ -74,7 +74,7 @@ def decode(path: Path, data: bytes, header: Header) -> Pixels:
     with reading(path):
         file, stored = io.BytesIO(data), np.frombuffer(data, np.uint8)
         if tiff.is_tiff(data):
-            (pixels,) = tiff.decode(file, [min(tiff.read_headers(file))], lambda: stored)
+            (pixels,) = tiff.decode(file, [min(tiff.read_headers(file))], stored.copy)
         elif netpbm.is_netpbm(data):
             pixels = netpbm.decode(data)
         else:
@@ -88,7 +88,7 @@ def decode(path: Path, data: bytes, header: Header) -> Pixels:
 def decode_pages(path: Path, numbers: Sequence[int], header: Header) -> Iterator[Pixels]:
     """Some pages of a TIFF, without reading the others."""
     with reading(path), path.open("rb") as file:
-        for pixels in tiff.decode(file, numbers, lambda: np.memmap(path, np.uint8, "r")):
+        for pixels in tiff.decode(file, numbers, lambda: np.memmap(path, np.uint8, "c")):
             yield _matching(pixels, header)
 
 

@@ -25,6 +25,7 @@ _REDUCED_OR_MASK = 0b101
 
 @dataclass(frozen=True)
 class _Directory:
+    place: int
     header: Header
     flagged: bool  # as a thumbnail or a mask
     deep: bool  # more than Pillow can hold exactly
@@ -52,17 +53,26 @@ def read_headers(file: BinaryIO) -> dict[int, Header]:
 def decode(
     file: BinaryIO, numbers: Sequence[int], whole: Callable[[], NDArray[np.uint8]]
 ) -> Iterator[NDArray[Any]]:
-    """Some pages, without reading the others. ``whole`` gives the file's bytes."""
+    """Some pages, without reading the others. ``whole`` gives a copy of the file's bytes."""
     pages, image = list(_directories(file)), None
     with ExitStack() as stack:
         for number in numbers:
             if pages[number].deep:
-                yield _as_stored(by_opencv(whole(), number), pages[number].orientation)
+                yield _as_stored(
+                    by_opencv(_starting_at(whole(), pages[number].place)), pages[number].orientation
+                )
             else:
                 image = image or stack.enter_context(Image.open(file, formats=("TIFF",)))
                 image.seek(number)
                 orientation = image.getexif().get(Tag.Orientation, 1)  # Pillow also follows XMP
                 yield _as_stored(by_pillow(image), orientation)
+
+
+def _starting_at(data: NDArray[np.uint8], place: int) -> NDArray[np.uint8]:
+    """Make a page the first. OpenCV would otherwise walk through all the earlier ones, for each page."""
+    size, order = 8 if _BIG in data[2:4] else 4, "<" if data[0] == ord("I") else ">"
+    data[size : 2 * size] = np.array([place], f"{order}u{size}").view(np.uint8)
+    return data
 
 
 def _as_stored(shown: NDArray[Any], orientation: int) -> NDArray[Any]:
@@ -104,7 +114,11 @@ def _described(tags: ImageFileDirectory_v2) -> _Directory:
     bits, form = max(tags.get(Tag.BitsPerSample, (1,))), max(tags.get(Tag.SampleFormat, (_UNSIGNED,)))
     channels, model = tags.get(Tag.SamplesPerPixel, 1), tags.get(Tag.PhotometricInterpretation)
     counts = bits <= 8 or (bits <= 16 and form == _UNSIGNED)
-    deep = not counts or (bits > 8 and channels > 1)
+    # Pillow swaps the bytes of compressed big-endian floats once too often.
+    plain_floats = (form, bits) == (_FLOAT, 32) and (
+        tags.prefix == b"II" or tags.get(Tag.Compression, 1) == 1
+    )
+    deep = bits > 8 and (channels > 1 or not (counts or plain_floats))
     refusal = ""
     if deep and (form, bits) not in _DEEP_FORMS:
         refusal = f"holds {bits}-bit values of a kind that is not read. Save them as uint16 or float32."
@@ -113,6 +127,7 @@ def _described(tags: ImageFileDirectory_v2) -> _Directory:
     elif deep and channels > 1 and tags.get(Tag.PlanarConfiguration) == _SEPARATE_PLANES:
         refusal = f"holds {bits}-bit colour in separate planes. Save it interleaved, or as grey pages."
     return _Directory(
+        place=tags.offset or 0,
         header=Header(width, height, (8 if bits <= 8 else 16) if counts else None),
         flagged=bool(tags.get(Tag.NewSubfileType, 0) & _REDUCED_OR_MASK),
         deep=deep,
