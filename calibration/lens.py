@@ -60,7 +60,8 @@ class Lens:
         if k.shape != (3, 3) or not np.allclose([k[1, 0], *k[2]], [0, 0, 0, 1]):
             raise RigError(
                 "A camera matrix must be [[fx, skew, cx], [0, fy, cy], [0, 0, 1]]. "
-                "If it comes from MATLAB, transpose it."
+                "If it comes from MATLAB's IntrinsicMatrix, transpose it and subtract 1 from cx and cy, "
+                "and transpose RotationOfCamera2 too."
             )
         terms = tuple(np.ravel(distortion))
         return cls(fx=k[0, 0], fy=k[1, 1], cx=k[0, 2], cy=k[1, 2], skew=k[0, 1], distortion=terms, size=size)

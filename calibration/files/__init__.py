@@ -1,4 +1,4 @@
-"""Rig files: our versioned JSON, OpenCV's YAML and XML, .npz and .mat."""
+"""Rig files: our versioned JSON, OpenCV's YAML and XML, and those of other tools."""
 
 from calibration.files.rigs import RigSource as RigSource
 from calibration.files.rigs import as_rig as as_rig

@@ -54,12 +54,12 @@ def test_pickles_are_not_loaded(tmp_path):
 
 def test_mapped_keys_reach_into_groups_and_overrule_usual_names(tmp_path):
     values = {key: value for key, value in VALUES.items() if "_K" not in key}
-    path = save(tmp_path / "rig.mat", values | {"left": {"K": LENSES["cam_K"]}, "M2": LENSES["proj_K"]})
-    assert load_rig(path, keys={"cam_K": "left.K", "proj_K": "M2"}) == SIZELESS
+    path = save(tmp_path / "rig.mat", values | {"left": {"eye": LENSES["cam_K"]}, "M2": LENSES["proj_K"]})
+    assert load_rig(path, keys={"cam_K": "left.eye", "proj_K": "M2"}) == SIZELESS
     for keys, cause in (
-        (None, r"left\.K.*--rig-key cam_K="),
-        ({"cam_K": "left.k"}, "no key 'left.k'"),
-        ({"left.K": "cam_K"}, "Put ours first"),
+        (None, r"left\.eye.*--rig-key cam_K="),
+        ({"cam_K": "left.Eye"}, "no key 'left.Eye'"),
+        ({"left.eye": "cam_K"}, "Put ours first"),
     ):
         with pytest.raises(RigError, match=cause):
             load_rig(path, keys=keys)
