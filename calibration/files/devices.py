@@ -1,5 +1,6 @@
 """Which device each fact is about, and which devices are the rig's camera, second camera and projector."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -63,7 +64,11 @@ def devices_in(entries: Sequence[Entry], keys: Mapping[str, str]) -> Devices:
     renamed = {id(entry): ours for ours, found in matches.items() if len(found) > 1 for entry in found}
     chosen = {ours: found[0] for ours, found in matches.items() if len(found) == 1}
     facts = [fact for entry in entries if (fact := fact_of(entry, renamed.get(id(entry))))]
-    facts = _with_scopes(facts)
+    mapped = [_mapped(entry, ours) for ours, entry in chosen.items()]
+    used = {id(entry) for entry in chosen.values()}
+    fixed = [fact for fact in facts if fact.rank == Rank.FIXED and id(fact.entry) not in used]
+    settled = _is_whole([*mapped, *(replace(fact, device=_USUAL.get(fact.device)) for fact in fixed)])
+    facts = _with_scopes(facts, settled)
     lenses = _lenses(facts)
     # Mapping a device's matrix brings the rest of that device with it.
     given = {
@@ -72,14 +77,13 @@ def devices_in(entries: Sequence[Entry], keys: Mapping[str, str]) -> Devices:
         for fact in lenses
         if fact.entry is entry and KNOWN[ours][0] == "matrix" and fact.device not in (CAMERA, PROJECTOR)
     }
-    roles = _roles(lenses, given)
+    roles = _roles(lenses, given, settled)
     cast = [
         each
         for fact in facts
-        if not any(fact.entry is entry for entry in chosen.values())
+        if id(fact.entry) not in used
         for each in _cast(fact, roles, {lens.device for lens in lenses})
     ]
-    mapped = [_mapped(entry, ours) for ours, entry in chosen.items()]
     return Devices(entries, [*mapped, *cast], "" if given else _guess(lenses, roles))
 
 
@@ -102,10 +106,20 @@ def _matches(entries: Sequence[Entry], ours: str, theirs: str) -> list[Entry]:
 
 def _mapped(entry: Entry, ours: str) -> Fact:
     quantity, device = KNOWN[ours]
-    read = fact_of(entry, "T") if quantity in POSES else None
-    return Fact(
-        entry, "pose" if read and read.quantity == "pose" else quantity, _USUAL.get(device), Rank.MAPPED
-    )
+    if quantity in POSES and (whole := fact_of(entry, "RT")) and whole.quantity == "pose":
+        quantity = "pose"
+    unit = read.unit if (read := fact_of(entry)) else None
+    return Fact(entry, quantity, _USUAL.get(device), Rank.MAPPED, unit=unit)
+
+
+def _is_whole(facts: Sequence[Fact]) -> bool:
+    """Whether these alone are a rig, with one value for everything. Then files' names change nothing."""
+    slots = {(fact.device, fact.quantity): fact for fact in sorted(facts, key=lambda fact: -fact.rank)}
+    counts = Counter(quantity for _, quantity in slots)
+    if min(counts["matrix"], counts["distortion"]) < 2 or not counts["rotation"] + counts["pose"]:
+        return False
+    pairs = [(fact, slots[fact.device, fact.quantity]) for fact in facts]
+    return all(surer.rank < fact.rank or agree(fact, surer) for fact, surer in pairs)
 
 
 def _lenses(facts: Iterable[Fact]) -> list[Fact]:
@@ -116,7 +130,7 @@ def _inside(fact: Fact, scope: Names) -> bool:
     return fact.entry.scope[: len(scope)] == scope
 
 
-def _with_scopes(facts: list[Fact]) -> list[Fact]:
+def _with_scopes(facts: list[Fact], settled: bool) -> list[Fact]:
     """The facts, with what their groups, files and folders say of them, from the inside out."""
     facts = [
         replace(each, device=CAMERA) if each.quantity in LENS and each.device is None else each
@@ -125,8 +139,12 @@ def _with_scopes(facts: list[Fact]) -> list[Fact]:
     held = {lens.entry.scope[:depth] for lens in _lenses(facts) for depth in range(len(lens.entry.scope) + 1)}
     facts = [replace(fact, rank=Rank.ASIDE) if _is_aside(fact, held) else fact for fact in facts]
     scopes = {fact.entry.scope[: depth + 1]: None for fact in facts for depth in range(len(fact.entry.scope))}
+    before = facts
     for scope in sorted(scopes, key=len, reverse=True):
-        facts = _handed_down(facts, scope, _device_of(scope, facts))
+        facts = _handed_down(facts, scope, _device_of(scope, facts, settled))
+    if settled:
+        pairs = zip(before, facts, strict=True)
+        facts = [old if old.rank == Rank.FIXED and new.inherited else new for old, new in pairs]
     for order, scope in enumerate(_unnamed(facts)):
         facts = _handed_down(facts, scope, Unnamed(order))
     return facts
@@ -140,18 +158,19 @@ def _is_aside(fact: Fact, held: set[Names]) -> bool:
     )
 
 
-def _device_of(scope: Names, facts: Sequence[Fact]) -> Device | None:
+def _device_of(scope: Names, facts: Sequence[Fact], settled: bool) -> Device | None:
     """The one device that a scope is about, by its name, by a name stored in it, or by its only lens."""
     inner = {fact.device for fact in _lenses(facts) if _inside(fact, scope)}
     if len(inner) > 1:
         return None
     own = next(iter(inner), None)
+    if settled and any(fact.rank == Rank.FIXED and _inside(fact, scope) for fact in _lenses(facts)):
+        return own
     labels = [fact.entry.value for fact in facts if fact.quantity == "label" and fact.entry.scope == scope]
     named = [device_named(words(name)) for name in (scope[-1], *labels)]
-    if own != PROJECTOR and (
-        side := next((each for each in named if each in (LEFT, RIGHT, PROJECTOR)), None)
-    ):
-        return side
+    sides = [each for each in named if each in (LEFT, RIGHT, PROJECTOR)]
+    if sides and own != PROJECTOR:
+        return sides[0]
     if own not in (None, CAMERA):
         return own
     # A number that stands alone beside no lens may count views.
@@ -165,12 +184,8 @@ def _handed_down(facts: Sequence[Fact], scope: Names, device: Device | None) -> 
     result = []
     for fact in facts:
         if _inside(fact, scope):
-            if (
-                ends
-                and ends[0] != ends[1]
-                and fact.quantity in POSES
-                and (fact.device, fact.origin) == (None, None)
-            ):
+            unplaced = fact.quantity in POSES and fact.device is None and fact.origin is None
+            if unplaced and ends and ends[0] != ends[1]:
                 fact = directed(fact, *ends) or replace(fact, rank=Rank.ASIDE)
             elif device is not None and fact.origin in (None, WORLD, PREVIOUS):
                 fact = _inheriting(fact, device, inner)
@@ -205,11 +220,13 @@ def _unnamed(facts: Sequence[Fact]) -> list[Names]:
     return sorted(scopes, key=lambda scope: any(_inside(fact, scope) for fact in shifted))
 
 
-def _roles(lenses: Sequence[Fact], given: Mapping[Device | None, str]) -> dict[Device | None, str]:
+def _roles(
+    lenses: Sequence[Fact], given: Mapping[Device | None, str], settled: bool
+) -> dict[Device | None, str]:
     found = list(dict.fromkeys(fact.device for fact in lenses))
     numbered = sorted(each for each in found if isinstance(each, int))
     roles = dict(_USUAL)
-    if not {*numbered} <= {1, 2}:
+    if not settled and not {*numbered} <= {1, 2}:
         del roles[1], roles[2]
         roles.update(zip(numbered, (CAMERA, SECOND), strict=False))
     free = [role for role in (CAMERA, SECOND) if role not in map(roles.get, found)]

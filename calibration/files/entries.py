@@ -23,6 +23,7 @@ class Entry:
     file: Names
     key: Names
     value: Any
+    is_whole_file: bool = False
 
     @property
     def scope(self) -> Names:

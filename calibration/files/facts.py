@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from calibration.errors import RigError
 from calibration.files import words as vocabulary
-from calibration.files.entries import Entry
+from calibration.files.entries import PICKLED, Entry
 from calibration.files.keys import KNOWN
 from calibration.files.numbers import numbers, numbers_or_none, rotation_matrix
 from calibration.files.words import CAMERA, PROJECTOR, SEVERAL, UNITS, WORLD, Device, words
@@ -66,6 +66,7 @@ _ROBOT_POSES: dict[str, tuple[Device | None, Device, bool]] = {
     "T_BS": (None, WORLD, True),
     "T_c1_c2": (1, 2, False),
 }
+_MODEL_HINTS = {"model", "method", "mode", "lens", "distortion", "projection"}
 _COUNTS = {
     "distortion": (0, 4, 5, 8, 12, 14),
     "radial": (2, 3, 6),
@@ -90,13 +91,19 @@ def fact_of(entry: Entry, name: str | None = None) -> Fact | None:
         for quantity, rest in _readings(text, array):
             if _fits(quantity, entry.value, array) and (fact := _with_device(Fact(entry, quantity), rest)):
                 return fact
-    return fixed if at_top else None  # whoever needs it will say what is wrong with it
+    if fixed and at_top:  # whoever needs it will say what is wrong with it
+        return fixed
+    if isinstance(entry.value, str) and entry.value is not PICKLED and _MODEL_HINTS.intersection(words(name)):
+        return _with_device(Fact(entry, "model", rank=Rank.ASIDE), words(name))
+    return None
 
 
 def misfit(entry: Entry, quantity: str) -> bool:
     """Whether the entry is named for the quantity, but holds something else."""
     named = any(each == quantity for each, _ in _readings(entry.key[-1], None))
-    return named and not isinstance(entry.value, int | float) and fact_of(entry) is None
+    if not named or isinstance(entry.value, int | float | None):
+        return False
+    return not _fits(quantity, entry.value, numbers_or_none(entry.value)) and fact_of(entry) is None
 
 
 def directed(fact: Fact, destination: Device | None, origin: Device | None) -> Fact | None:

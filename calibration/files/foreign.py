@@ -108,10 +108,11 @@ def _explaining(devices: Devices) -> Iterator[None]:
                 f"{pickled[0]} holds pickled objects, which are never loaded because they can run code. Save "
                 "each matrix under its own name, with numpy.savez(file, **calibration) or as matrix.tolist()."
             ) from None
-        arrays = [numbers_or_none(entry.value) for entry in devices.entries]
-        if not devices.facts and len(arrays) == 1 and arrays[0] is not None:
+        bare = [entry for entry in devices.entries if entry.is_whole_file and not devices.facts]
+        if bare and (array := numbers_or_none(bare[0].value)) is not None:
             raise RigError(
-                f"it holds {arrays[0].size} numbers, and nothing says what they are. Put a name on a line "
-                "above each matrix: cam_K, cam_kc, proj_K, proj_kc (or M2, D2 for a second camera), R and T."
+                f"{bare[0].name} holds {array.size} numbers, and nothing says what they are. In a text file, "
+                "put a name on a line above each matrix: cam_K, cam_kc, proj_K, proj_kc (or M2, D2 for a "
+                "second camera), R and T. Or give each matrix a file of that name."
             ) from None
         raise

@@ -15,6 +15,7 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)", 
 _CELL = re.compile(r"[^\s,;|\[\](){}\"']+")
 _WRAPPING = re.compile(r"\b(?:(?:np|numpy)\.)?(?:array|float64|float32)(?=\()|dtype=[\w.]+|\.\.\.$|^sep=.$")
 _COMMENT = re.compile(r"#|%|//")
+_EMPTY_CELL = re.compile(r"(?<=\d)(?:,,+|;;+)(?=-?\d)")
 _NEXT_PAIR = re.compile(r"(?<=[\d\]])[,;\s]+(?=[A-Za-z]\w* ?[:=] ?[-+\[\d])")
 _LONGEST_LINE = 5000  # a longer one is no part of a rig
 _MOST_LINES = 20_000
@@ -82,6 +83,7 @@ def _lines(text: str) -> Iterator[tuple[str, bool]]:
         line = line.strip()[:_LONGEST_LINE]
         is_comment = bool(_COMMENT.match(line))
         statement = _COMMENT.split(line.lstrip("#%/"))[0].strip()
+        statement = _EMPTY_CELL.sub(" nan ", statement)
         for part in _NEXT_PAIR.split(_WRAPPING.sub("", statement)):
             yield part, is_comment
 

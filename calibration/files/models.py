@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 
 from calibration.errors import RigError
-from calibration.files.facts import Fact
+from calibration.files.facts import Fact, Rank
 from calibration.files.words import words
 
 PINHOLE, RADTAN, EQUIDISTANT, NONE = "pinhole", "radtan", "equidistant", "none"
 STATEMENTS = ("model", "fisheye", "xi")
+
+_ABOUT_LENSES = {"dist", "distortion", "projection", "fisheye"}  # beside "model", these name no product
 
 # The first that matches counts. A name is matched in lower case, with spaces between its words.
 _MODELS = {
@@ -47,7 +49,10 @@ def _model(fact: Fact, warn: Callable[[str], None]) -> str | None:
         return RADTAN
     model = next((model for model, pattern in _MODELS.items() if re.search(pattern, text)), None)
     key = {word for name in fact.entry.key[-2:] for word in words(name)}
-    if model == "" or (model is None and text and key & {"dist", "distortion", "projection", "fisheye"}):
+    # A key such as target.type or solver_model may be about anything.
+    if fact.rank == Rank.ASIDE and not ("model" in key and (model == "" or key & _ABOUT_LENSES)):
+        return model if model == EQUIDISTANT else None
+    if model == "" or (model is None and text and key & _ABOUT_LENSES):
         raise _unsupported(f"{fact.name} states the lens model {value!r}")
     if model is None and text and "model" in key and not re.search(r"\d\d", text):  # digits mark a product
         warn(

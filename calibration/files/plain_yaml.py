@@ -17,7 +17,9 @@ def from_text(text: str) -> Any:
     import yaml
 
     try:
-        documents = yaml.compose_all(re.sub(r"(?m)^%YAML.*", "", text), Loader=yaml.BaseLoader)
+        # Comments in an unknown code page can decode to control characters.
+        body = re.sub(r"(?m)^%YAML.*|[\x7f-\x9f]", "", text)
+        documents = yaml.compose_all(body, Loader=yaml.BaseLoader)
         root = next(documents, None)
         return None if root is None else _plain(root, iter(range(_MOST_VALUES)))
     except (yaml.YAMLError, RecursionError) as cause:

@@ -100,7 +100,10 @@ def _ways(devices: Devices, role: str) -> Iterator[Way]:
     if facts := _pose(devices, CAMERA, role):
         yield Way(facts, reverse=True)
     own, camera = _pose(devices, role), _pose(devices, CAMERA)
-    if own and not camera and not own[0].inherited:
+    # Under a fixed name a device's pose starts from the camera, except for Rp beside its twin Rc.
+    twins = [each[0].name for each in (own, camera) if each and each[0].rank != Rank.MAPPED]
+    from_camera = own and own[0].rank <= Rank.FIXED and [name[-2:] for name in twins] != ["Rp", "Rc"]
+    if from_camera or (own and not camera and not own[0].inherited):
         yield Way(own)
     if facts := _pose(devices, None):
         yield Way(facts, shared=True)

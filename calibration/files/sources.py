@@ -21,6 +21,7 @@ _ARRAYS = (".npz", ".npy", ".mat")
 _TEXT = (".txt", ".csv", ".tsv", ".dat", ".ini", ".cfg", ".conf", ".m", ".slcalib")
 _READ = (*WRITTEN, *_ARRAYS, *_TEXT)
 _MOST_FILES = 200
+_DEEPEST = 4  # levels of folders; those past the second are searched only if nothing is nearer
 
 # What a file with a plain-text extension may turn out to hold.
 _SIGNS = {
@@ -60,7 +61,7 @@ def entries_in(sources: Sequence[Source]) -> list[Entry]:
     for source, place in zip(sources, places, strict=True):
         file = place[shared:] if len(sources) > 1 else ()
         for key, value in source.values:
-            entries.append(Entry(file, key, value) if key else Entry(file[:-1], place[-1:], value))
+            entries.append(Entry(file, key, value) if key else Entry(file[:-1], place[-1:], value, True))
     return entries
 
 
@@ -74,11 +75,11 @@ def naming(paths: Sequence[Path]) -> Iterator[None]:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    files = sorted(
-        path
-        for path in (*folder.glob("[!.]*"), *folder.glob("[!.]*/[!.]*"))
-        if path.suffix.lower() in _READ and path.is_file()
-    )
+    files: list[Path] = []
+    for depth in range(_DEEPEST):
+        if depth < 2 or not files:
+            found = folder.glob("[!.]*/" * depth + "[!.]*")
+            files += sorted(path for path in found if path.suffix.lower() in _READ and path.is_file())
     if not 0 < len(files) <= _MOST_FILES:
         raise RigError(
             f"{folder} is a folder with {len(files) or 'no'} files that end in one of {', '.join(_READ)}. "

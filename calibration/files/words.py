@@ -63,7 +63,7 @@ QUANTITIES = {
         "label": "name",
     }.items()
 }
-# Words that change nothing, beside any quantity or beside one.
+# Words that change nothing, beside any quantity or beside one. The misspellings are those of real files.
 _FILLER = frozenset(
     "matrix mat mats mtx vector vec vect vectror coefficient coefficients cofficients coeff coeffs "  # noqa: SIM905
     "coef coefs co parameter parameters param params para calibration calib stereo of the for lens "

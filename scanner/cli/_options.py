@@ -88,7 +88,7 @@ def rig_option(command: Command) -> Command:
         click.option(
             "--rig-unit",
             metavar="UNIT",
-            help="Its lengths: mm (default), m, cm, um or in.",
+            help="Its lengths: mm, m, cm, um or in. Default: what the file states, or mm.",
             **reading,
         ),
         click.option(
@@ -96,7 +96,7 @@ def rig_option(command: Command) -> Command:
             "keys",
             metavar="OURS=THEIRS",
             multiple=True,
-            help="Map a key, as in cam_K=K_left. Repeatable.",
+            help="Map a key, as in cam_K=K_wide. Repeatable.",
             **reading,
         ),
         click.option(
@@ -105,8 +105,8 @@ def rig_option(command: Command) -> Command:
             metavar="FILE",
             multiple=True,
             callback=_rig_source,
-            help="Rig file: JSON, OpenCV YAML or XML, .npz or .mat. Repeat it for a rig in several files. "
-            "Default: the one that the recording or the set-up file names.",
+            help="Rig file (JSON, YAML, OpenCV XML, NumPy, MATLAB or text) or a folder of them. Repeat it "
+            "for a rig in several files. Default: the one that the recording or the set-up file names.",
         ),
     ):
         command = option(command)

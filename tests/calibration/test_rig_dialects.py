@@ -262,6 +262,11 @@ def test_sensor_files_that_place_each_camera_on_a_body(load):
     assert_same(load(files), SIZED)
 
 
+def test_the_names_of_files_do_not_change_a_rig_under_fixed_names(load):
+    files = {"run_2.json": {"camera_matrix": K1, "dist": D1}, "run_3.json": {"R": R, "T": T}}
+    assert_same(load(files | {"run_1.json": {"M2": K2, "D2": D2}}), PAIR)
+
+
 def test_a_file_for_each_device(load):
     camera, other, pose = {"mtx": K1, "dist": D1}, {"mtx": K2, "dist": D2}, {"R": R, "T": T}
     assert_same(load({"projector.npz": other, "camera.npz": camera, "stereo.npz": pose}), PROCAM)
@@ -284,6 +289,17 @@ def test_poses_from_a_common_board_are_composed_and_that_is_said(load, inverted)
         files[f"{name}.json"] = values
     with pytest.warns(ScannerWarning, match="one frame"):
         assert_same(load(files, inverted=inverted), PROCAM)
+
+
+def test_the_projectors_fixed_pose_is_composed_only_with_its_twin(load):
+    lenses, seen = {"Kc": K1, "kc": D1, "Kp": K2, "kp": D2}, POSE @ BOARD
+    view = {"Rc_1": BOARD.rotation, "Tc_1": BOARD.translation}
+    assert_same(load({"rig.json": lenses | view | {"Rp": R, "Tp": T}}), PROCAM)
+    both = {"Rc": BOARD.rotation, "Tc": BOARD.translation, "Rp": seen.rotation, "Tp": seen.translation}
+    with pytest.warns(ScannerWarning, match="one frame"):
+        assert_same(load({"rig.json": lenses | both}), PROCAM)
+    found = load({"rig.json": lenses | both | {"Rp": R, "Tp": T}}, keys={"Rp": "Rp", "Tp": "Tp"})
+    assert_same(found, PROCAM)
 
 
 @pytest.mark.parametrize("suffix", [".txt", ".npy"])
@@ -349,6 +365,7 @@ def test_opencv_storage_in_a_text_file(tmp_path):
     [
         ({"rig.txt": "\n\n".join(map(rows, USUAL.values()))}, "40 numbers.*name on a line above"),
         ({"rig.txt": f"K1 {rows(K1)}\nK1 {rows(K2)}"}, "different values for K1"),
+        ({"rig.csv": f"K1,{rows(K1, ',', ',')}\nD1,0.1,,0.2,0.3,0.4"}, "D1 must hold finite numbers"),
         ({"rig.json": {"Kl": K1, "Dl": D1[:3]}}, "Dl is named like one"),
         ({"rig.yaml": "K: !!python/object/apply:numpy.core.multiarray._reconstruct\n  args: []"}, "pickled"),
         ({"rig.yaml": "K: [1, 2"}, "not valid YAML"),
@@ -381,7 +398,12 @@ def test_an_equidistant_lens_projects_as_opencv_does(load, suffix):
 def test_other_ways_to_state_a_fisheye(load):
     values = USUAL | {"D1": FISHEYE, "D2": FISHEYE}
     right = load({"rig.json": values | {"distortion_model": "equidistant"}})
-    for statement in ({"fisheye_model": 1}, {"is_fisheye": True}, {"Camera.type": "KannalaBrandt8"}):
+    for statement in (
+        {"fisheye_model": 1},
+        {"is_fisheye": True},
+        {"Camera.type": "KannalaBrandt8"},
+        {"solver_method": "cv2.fisheye"},
+    ):
         assert load({"rig.json": values | statement}) == right
     assert load({"rig.npz": values, "model.txt": "distortion_model: equidistant"}) == right
     assert load({"rig.json": {"fisheye": values}}) == right
@@ -405,6 +427,7 @@ def test_a_fisheye_too_wide_for_a_pinhole_is_refused(load, focal, cause):
         ({"distortion_model": "fov", "distortion_coeffs": [0.9]}, "'fov'"),
         ({"distortion_model": "inverse_brown_conrady"}, "'inverse_brown_conrady'"),
         ({"distortion_model": "novel"}, "'novel'"),
+        ({"vendor_lens_model": "EUCM"}, "'EUCM'"),
         ({"xi": 1.2}, "omnidirectional"),
         ({"distortion_model": "equidistant"}, "4 distortion terms, but more"),
         ({"camera_model": "fisheye"}, "different lens models"),
@@ -422,7 +445,15 @@ def test_a_model_is_seen_in_every_form(load, suffix):
 
 
 def test_a_product_is_not_a_lens_model(load):
-    assert_same(load({"rig.json": USUAL | {"camera_model": "Acme X1300", "type": "stereo"}}), PAIR)
+    assert_same(
+        load(
+            {
+                "rig.json": USUAL
+                | {"camera_model": "Acme X1300", "type": "stereo", "target": {"type": "sphere"}}
+            }
+        ),
+        PAIR,
+    )
     with pytest.warns(ScannerWarning, match="'novel', which is no lens model that we know"):
         load({"rig.json": USUAL | {"camera_model": "novel"}})
 
