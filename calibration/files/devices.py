@@ -77,7 +77,7 @@ def devices_in(entries: Sequence[Entry], keys: Mapping[str, str]) -> Devices:
         for fact in lenses
         if fact.entry is entry and KNOWN[ours][0] == "matrix" and fact.device not in (CAMERA, PROJECTOR)
     }
-    roles = _roles(lenses, given, settled)
+    roles = _roles([*lenses, *(fact for fact in _lenses(mapped) if fact.device == CAMERA)], given, settled)
     cast = [
         each
         for fact in facts
@@ -229,9 +229,16 @@ def _roles(
     if not settled and not {*numbered} <= {1, 2}:
         del roles[1], roles[2]
         roles.update(zip(numbered, (CAMERA, SECOND), strict=False))
+    roles |= given
     free = [role for role in (CAMERA, SECOND) if role not in map(roles.get, found)]
-    roles.update(zip(sorted(each for each in found if isinstance(each, Unnamed)), free, strict=False))
-    if PROJECTOR in found and CAMERA not in (*map(roles.get, found), *given.values()):
+    roles.update(
+        zip(
+            sorted(each for each in found if isinstance(each, Unnamed) and each not in given),
+            free,
+            strict=False,
+        )
+    )
+    if {PROJECTOR, CAMERA}.intersection(map(roles.get, found)) == {PROJECTOR}:
         roles = {device: CAMERA if role == SECOND else role for device, role in roles.items()}
     kept = {
         device: role for device, role in roles.items() if role not in given.values() or device not in found

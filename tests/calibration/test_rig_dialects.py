@@ -276,6 +276,11 @@ def test_a_file_for_each_device(load):
     with pytest.warns(ScannerWarning, match=r"wide\.mtx is taken for the camera and tele\.mtx"):
         assert_same(load(unnamed), PAIR)
     assert_same(load(unnamed, keys={"proj_K": "tele.mtx"}), PROCAM)
+    assert_same(load(dict(reversed(unnamed.items())), keys={"proj_K": "tele.mtx"}), PROCAM)
+    assert_same(load(dict(reversed(unnamed.items())), keys={"cam_K": "wide.mtx"}), PAIR)
+    assert_same(
+        load({"left.npz": other, "right.npz": camera, "pair.npz": pose}, keys={"proj_K": "left.mtx"}), PROCAM
+    )
     odd = {"left.json": {"eye": K1, "dist": D1}, "right.json": {"eye": K2, "dist": D2} | pose}
     assert_same(load(odd, keys={"cam_K": "eye"}), PAIR)
 
