@@ -1,5 +1,6 @@
 """Find the finest Gray bits that blur or the camera's pixels have wiped out."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,27 +16,36 @@ _PIXELS_A_SIDE = 64
 _MIN_PIXELS = 50
 # A bit counts while its median signal is this share of the pixel's strongest bit.
 _RESOLVED = 0.4
+# Its stripes must also reach this far to both sides of the middle level: a dimmer blur does not.
+_BOTH_SIDES = 0.2
 
 
 def unresolved_bits(frames: NDArray[Any], sequence: PatternSequence, axis: Axis, sensor: Sensor) -> int:
-    """How many of the finest bits to leave out, where a reflected Gray code is alone on its axis."""
-    coded = [
+    """How many of a reflected code's finest bits to leave out. Fringes keep two cells to a period."""
+    own = [
         (first, b) for first, b in placed_blocks(sequence) if isinstance(b, Phase | Gray) and b.axis == axis
     ]
-    first, block = coded[0]
-    if len(coded) > 1 or not isinstance(block, Gray) or block.code != "reflected":
+    codes = [(first, block) for first, block in own if isinstance(block, Gray)]
+    if len(codes) != 1 or codes[0][1].code != "reflected":
+        return 0
+    first, block = codes[0]
+    period = max((each.period for _, each in own if isinstance(each, Phase)), default=math.inf)
+    most = math.log2(period / 2 / block.cell) + 1e-6
+    if most < 1:
         return 0
     # Odd strides, which are less likely to keep step with stripes of a power of two.
     down, across = (side // _PIXELS_A_SIDE | 1 for side in frames.shape[1:])
     samples = frames[:, ::down, ::across].reshape(len(frames), -1).astype(np.float32)
     level = samples[level_frames(sequence, axis)].mean(axis=0)
-    signals = np.abs(samples[first : first + block.frame_count : 1 + block.inverses] - level)
-    contrast = signals.max(axis=0)
+    shown = samples[first : first + block.frame_count]
+    signals = (shown[::2] - shown[1::2]) / 2 if block.inverses else shown - level
+    contrast = np.abs(signals).max(axis=0)
     lit = contrast > np.maximum(
         2 * FRINGE_SIGMAS * np.sqrt(sensor.dark_variance + sensor.gain * level), sensor.min_contrast
     )
     if lit.sum() < _MIN_PIXELS:
         return 0
-    strength = np.median(signals[:, lit] / contrast[lit], axis=1)
-    resolved = (strength[::-1] if block.order == "msb" else strength) >= _RESOLVED
-    return int(np.argmax(resolved))
+    shares = signals[:, lit] / contrast[lit]
+    low, high = np.percentile(shares, [5, 95], axis=1)
+    resolved = (np.median(np.abs(shares), axis=1) >= _RESOLVED) & (np.minimum(high, -low) >= _BOTH_SIDES)
+    return int(min(np.argmax(resolved[::-1] if block.order == "msb" else resolved), most))

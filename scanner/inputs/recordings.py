@@ -4,12 +4,13 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from calibration.files import RigSource, as_rig
+from calibration.errors import RigError
+from calibration.files import RigSource, as_rig, load_rig
 from patterns.decoding.decoder import check_blur
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.mirrors import mirror_array
@@ -85,20 +86,23 @@ def inspect(
 ) -> Inspection:
     """Say what a recording holds and how good it is. Without a scan.toml, infer its layout.
 
-    The options settle what images cannot. The recording's own rig is not read.
+    The options settle what images cannot. The recording's own rig only tells which way up it should be.
     """
     rig = unzipped_rig(rig)
     if isinstance(folder, Recording):
         recording = load(folder, rig=rig or False, **options)
         layout = Layout(sequence=recording.sequence, exposures=recording.exposures)
-        return inspection_of(recording, Derived(layout, Notes()), inferred=False)
+        return inspection_of(recording, Derived(layout, Notes()), inferred=False, own_rig=folder.rig)
     source = folder_of(folder)
     with _on_disk(source, options.get("layout")) as (folder, given):
         path, derived = _described(folder, given, rig, options)
         for complaint in _other_projector(path, derived, options):
             raise RecordingError(complaint)
         recording = load_described(folder, derived.layout, path or folder, rig or False)
-    return inspection_of(replace(recording, source=source), derived, inferred=path is None)
+        own = None
+        with suppress(RigError), warnings.catch_warnings(action="ignore"):
+            own = load_rig([folder / name for name in derived.layout.rig]) if derived.layout.rig else None
+    return inspection_of(replace(recording, source=source), derived, inferred=path is None, own_rig=own)
 
 
 @with_options

@@ -16,7 +16,14 @@ from patterns.sequence import PatternSequence, placed_blocks
 from scanner.inspection.movement import moved_at
 from scanner.inspection.parts import Code, Fringes, plane, read_bits, read_fringes, unpaired_share
 from scanner.inspection.relations import COHERENT, against_code, on_edges
-from scanner.inspection.samples import Floats, NotUnderstoodError, Samples, mean_phasor, scattered, take_samples
+from scanner.inspection.samples import (
+    Floats,
+    NotUnderstoodError,
+    Samples,
+    mean_phasor,
+    scattered,
+    take_samples,
+)
 
 _ANCHORS = 768
 # The limits lie well beyond the worst of the public captures: see docs/explanation/layouts.md.
@@ -56,7 +63,9 @@ def find_faults(
         (earlier, later), others = copies[0], [later for _, later in copies[1:]]
         late = ", and the frames after it are late" * _are_late(samples, sequence, later, found, names)
         also = f" So do {listed(names, others)} with others." * bool(others)
-        return [f"{names[later]} repeats {names[earlier]}{late}.{also} Capture again, with more time for each pattern."], {}
+        return [
+            f"{names[later]} repeats {names[earlier]}{late}.{also} Capture again, with more time for each pattern."
+        ], {}
     if moved := moved_at(frames, sequence, found.sound):
         since = f"between {names[moved[0]]} and {names[moved[1]]}"
         return [f"The scene's outlines shift {since}: the object or the scanner moved. Capture again."], {}
@@ -87,7 +96,11 @@ def repeats(samples: Samples, suspects: Collection[int] = ()) -> list[tuple[int,
     same = same[(signals[same].std(axis=1) > _STRONG) | np.isin(same + 1, list(suspects))]
     # Two bits may well be alike where neither has an edge in view.
     near = (np.abs(samples.neighbours(samples.signals[n]) - signals[n]) * samples.paired for n in same)
-    return [(int(n), int(n) + 1) for n, steps in zip(same, near, strict=True) if np.mean(steps[:, -4:] > 0.4) > 0.01]
+    return [
+        (int(n), int(n) + 1)
+        for n, steps in zip(same, near, strict=True)
+        if np.mean(steps[:, -4:] > 0.4) > 0.01
+    ]
 
 
 def _differ(sequence: PatternSequence, first: int, second: int) -> bool:
@@ -107,12 +120,18 @@ def _exact_copies(frames: NDArray[Any], sequence: PatternSequence) -> list[tuple
     values = frames.reshape(len(frames), -1).take(scattered(frames[0].size, 2 * _ANCHORS), axis=1)
     seen: dict[bytes, int] = {}
     pairs = [(seen.setdefault(each.tobytes(), n), n) for n, each in enumerate(values)]
-    pairs = [(a, b) for a, b in pairs if a != b and _differ(sequence, a, b) and np.array_equal(frames[a], frames[b])]
+    pairs = [
+        (a, b)
+        for a, b in pairs
+        if a != b and _differ(sequence, a, b) and np.array_equal(frames[a], frames[b])
+    ]
     if not pairs:
         return []
     distinct = values[list(seen.values())].astype(np.int32)
     gaps = np.abs(np.diff(np.sort(distinct, axis=0), axis=0))[:, np.ptp(distinct, axis=0) > 16]
-    noisy = np.count_nonzero(gaps == 0) < 3 * np.count_nonzero((gaps > 0) & (gaps <= distinct.max() // 128 + 1))
+    noisy = np.count_nonzero(gaps == 0) < 3 * np.count_nonzero(
+        (gaps > 0) & (gaps <= distinct.max() // 128 + 1)
+    )
     return [(a, b) for a, b in pairs if noisy and len(np.unique(values[a])) > 8]
 
 
@@ -165,8 +184,15 @@ def _examine(samples: Samples, sequence: PatternSequence, order: list[int], name
             elif fringes.contrast > 0.15 and fringes.steadiness > 0.6:
                 sets.append((block, fringes))
         elif isinstance(block, Gray | Waves):
-            groups = [tuple(frames[n : n + 1 + block.inverses]) for n in range(0, len(frames), 1 + block.inverses)]
-            wrong = [n for group in groups if block.inverses and unpaired_share(samples, *group) > _UNPAIRED for n in group]
+            groups = [
+                tuple(frames[n : n + 1 + block.inverses]) for n in range(0, len(frames), 1 + block.inverses)
+            ]
+            wrong = [
+                n
+                for group in groups
+                if block.inverses and unpaired_share(samples, *group) > _UNPAIRED
+                for n in group
+            ]
             if isinstance(block, Waves):
                 wrong = wrong or _stray_waves(samples, sequence, block, groups, sets)
             elif not wrong:
@@ -202,7 +228,11 @@ def _read_code(samples: Samples, block: Gray, groups: list[tuple[int, ...]]) -> 
             if vanished or coarse or abs(planes[n][1][0].mean()) > 0.9:
                 failing.append((above, bit))
                 doubts[block.bits] = 1.0
-        if not bit.edgeless and bit.contrast > _STRONG and (bit.flips.max() < 0.3 or (room and bit.flips.max() < 0.45)):
+        if (
+            not bit.edgeless
+            and bit.contrast > _STRONG
+            and (bit.flips.max() < 0.3 or (room and bit.flips.max() < 0.45))
+        ):
             doubts[n] = doubt
         if (above and above.cells > 2) if bit.edgeless else doubt > _BACKWARD:
             failing.append((above, bit))
@@ -226,13 +256,23 @@ def _stray_waves(
     """The waves that disagree with the fringe order that fits the others best."""
     extent = axis_form(block.axis, sequence.projector).extent
     for phase, fringes in (each for each in sets if each[0].axis == block.axis):
-        turns = phase.direction * fringes.turns[0, ::6] - phase.offset_deg / 360 - drawn_shift_turns(phase, extent)
+        turns = (
+            phase.direction * fringes.turns[0, ::6]
+            - phase.offset_deg / 360
+            - drawn_shift_turns(phase, extent)
+        )
         places = np.rint((turns % 1 + np.arange(extent // phase.period + 1)[:, None]) * phase.period)
-        drawn = (2 * square_waves(block, np.arange(places.max() + 1)) - 1).astype(np.float32)[:, places.astype(int)]
+        drawn = (2 * square_waves(block, np.arange(places.max() + 1)) - 1).astype(np.float32)[
+            :, places.astype(int)
+        ]
         seen = np.array([plane(samples, group)[0, ::6] for group in groups])
         best = np.einsum("kop,kp->op", drawn, seen).argmax(axis=0)
-        agreement = (drawn[:, best, np.arange(len(best))] * seen).sum(axis=1) / np.abs(seen).sum(axis=1).clip(1e-6)
-        poor = (agreement < 0.7 * np.median(agreement)) & (seen.std(axis=1) > 0.5 * np.median(seen.std(axis=1)))
+        agreement = (drawn[:, best, np.arange(len(best))] * seen).sum(axis=1) / np.abs(seen).sum(axis=1).clip(
+            1e-6
+        )
+        poor = (agreement < 0.7 * np.median(agreement)) & (
+            seen.std(axis=1) > 0.5 * np.median(seen.std(axis=1))
+        )
         return [frame for n in np.flatnonzero(poor) for frame in groups[n]]
     return []
 

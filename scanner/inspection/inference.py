@@ -66,7 +66,9 @@ def infer_sequence(
     if not found:
         closest = describe(readings[0], names)
         copies = [f"{names[later]} repeats {names[earlier]}." for earlier, later in repeats(samples)[:3]]
-        raise NotUnderstoodError(" ".join([f"The closest reading is {closest}."] * bool(closest) + causes[:1] + copies))
+        raise NotUnderstoodError(
+            " ".join([f"The closest reading is {closest}."] * bool(closest) + causes[:1] + copies)
+        )
     best, *others = sorted(found, key=lambda each: -each.score)
     scored = f"This reading scores {best.score:.1f} of {len(frames)} frames"
     rival = next((each for each in others if _meaning(each) != _meaning(best)), None)
@@ -86,14 +88,20 @@ def _meaning(found: Inferred) -> set[Any]:
             meaning.add((part.frames, block))
         elif isinstance(part, Code) and isinstance(block, Gray):
             depth = next(n for n, bit in enumerate(part.bits) if bit.cells > 2)
-            meaning.add((part.bits[depth].frames[0], block.cell * 2 ** (block.bits - depth), block.start * block.cell))
+            meaning.add(
+                (part.bits[depth].frames[0], block.cell * 2 ** (block.bits - depth), block.start * block.cell)
+            )
     return meaning
 
 
-def _checked(samples: Samples, reading: Reading, hints: Hints, two_cameras: bool, names: list[str]) -> Inferred:
+def _checked(
+    samples: Samples, reading: Reading, hints: Hints, two_cameras: bool, names: list[str]
+) -> Inferred:
     notes, odd = Notes(), strays(reading)
     if all(isinstance(part, Plain) for part in reading.parts):
-        raise NotUnderstoodError("The frames show neither shifted fringes nor a Gray code that is bright for 1.")
+        raise NotUnderstoodError(
+            "The frames show neither shifted fringes nor a Gray code that is bright for 1."
+        )
     unexplained = f"No pattern explains {listed(names, odd)}. " * bool(odd)
     # Two cameras only compare coordinates, so the true scale does not matter to them.
     scale_free = two_cameras and (hints.rig is None or hints.rig.projector is None)
@@ -104,12 +112,19 @@ def _checked(samples: Samples, reading: Reading, hints: Hints, two_cameras: bool
         axes = dict(_code_axes(samples, reading.parts, hints, notes, names, scale_free))
         if scale_free or notes.needs:
             sizes = dict(zip("xy", projector.size, strict=True))
-            units = {a: sizes[a] / 2 ** len(coded.code.bits if coded.code else ()) for a, coded in axes.items()}
-            scales = {axis: Scale(unit if min(units.values()) >= 0.5 else max(unit, 1)) for axis, unit in units.items()}
+            units = {
+                a: sizes[a] / 2 ** len(coded.code.bits if coded.code else ()) for a, coded in axes.items()
+            }
+            scales = {
+                axis: Scale(unit if min(units.values()) >= 0.5 else max(unit, 1))
+                for axis, unit in units.items()
+            }
         else:
             scales = choose_scales(samples, axes, projector, hints, notes)
         blocks: dict[Part, Block] = {
-            part: BLOCK_KINDS[part.kind]() for part in reading.parts if isinstance(part, Plain)  # type: ignore[call-arg]
+            part: BLOCK_KINDS[part.kind]()
+            for part in reading.parts
+            if isinstance(part, Plain)  # type: ignore[call-arg]
         }
         for axis, coded in axes.items():
             blocks |= _blocks(axis, coded, scales[axis], notes, names)
@@ -122,7 +137,9 @@ def _checked(samples: Samples, reading: Reading, hints: Hints, two_cameras: bool
         notes.assumptions.append(
             f"{unexplained}That is left out. If it is a pattern, a frame near it is missing or out of order."
         )
-    notes.cost += _REVERSED_COST * sum(bool(coded.code and coded.code.heading[1] < 0) for coded in axes.values() if not hints.rig)
+    notes.cost += _REVERSED_COST * sum(
+        bool(coded.code and coded.code.heading[1] < 0) for coded in axes.values() if not hints.rig
+    )
     order = tuple(frame for part in reading.parts for frame in part.frames)
     return Inferred(sequence, order, notes, reading.score - notes.cost, reading)
 

@@ -49,7 +49,11 @@ def infer_layout(folder: Path, hints: Hints) -> Derived:
                 sequence, order = sequence_of_patterns(read(images.drawn), hints.projector)
                 if not find_faults(read(names)[order], sequence, names)[0]:
                     span = f"{images.drawn[0]} to {images.drawn[-1]}"
-                    return sequence, order, Notes(evidence=[f"{span} are the patterns, and the frames show them."])
+                    return (
+                        sequence,
+                        order,
+                        Notes(evidence=[f"{span} are the patterns, and the frames show them."]),
+                    )
         found = infer_sequence(read(names), hints, two_cameras=len(cameras) == 2, names=names)
         return found.sequence, found.order, found.notes
 
@@ -138,7 +142,9 @@ def _second_series(stacks: list[Pixels], sequence: PatternSequence, names: Names
         other = second.get(axis, 0 * one)
         if not one @ other > 0.4 * max(one @ one, other @ other):
             return "other"
-    same = stacks[0].shape == stacks[1].shape and all(map(_alike, *(s[1:] / 1 - s[:-1] for s in (t[:, ::4, ::4] for t in stacks))))
+    same = stacks[0].shape == stacks[1].shape and all(
+        map(_alike, *(s[1:] / 1 - s[:-1] for s in (t[:, ::4, ::4] for t in stacks)))
+    )
     return "repeat" if same else "camera" if first else "other"
 
 

@@ -25,7 +25,10 @@ def moved_at(frames: NDArray[Any], sequence: PatternSequence, sound: set[int]) -
         shown += range(first, first + block.frame_count * (block != Skip()))
         if isinstance(block, Phase):
             length = min(block.steps * 2 // 3 + 2, block.steps)
-            balanced += [range(first, first + length), range(first + block.steps - length, first + block.steps)]
+            balanced += [
+                range(first, first + length),
+                range(first + block.steps - length, first + block.steps),
+            ]
         elif isinstance(block, Gray | Waves) and block.inverses:
             balanced += [range(n, n + 2) for n in range(first, first + block.frame_count, 2)]
         elif block == White():
@@ -37,10 +40,14 @@ def moved_at(frames: NDArray[Any], sequence: PatternSequence, sound: set[int]) -
         return None
     light, swing = light[:, lit], swing[lit]
     typical = float(np.median(swing))
-    envelopes = {each: light[each.start : each.stop].max(axis=0) for each in balanced if sound.issuperset(each)}
+    envelopes = {
+        each: light[each.start : each.stop].max(axis=0) for each in balanced if sound.issuperset(each)
+    }
     bright = [each for each, envelope in envelopes.items() if np.median(envelope) > 0.5 * typical]
     for reference in dict.fromkeys(bright[:1] + bright[-1:]):
-        counts = np.count_nonzero(light[shown] > _MOST_GAIN * envelopes[reference] + _MARGIN * typical, axis=1)
+        counts = np.count_nonzero(
+            light[shown] > _MOST_GAIN * envelopes[reference] + _MARGIN * typical, axis=1
+        )
         if max(_FEWEST * len(swing), 8) < counts.max() < _MOST * len(swing):
             odd = [shown[n] for n in np.flatnonzero(counts > counts.max() / 8)]
             if later := [n for n in odd if n > reference.start]:

@@ -128,7 +128,9 @@ class Code:
         """The number of bits down to the finest that can be followed from pixel to pixel."""
         steady = self.steadiness
         clear = [
-            (steady[n] > 0.6 and bit.flips.max() < 0.3, n + 1) for n, bit in enumerate(self.bits) if not bit.edgeless
+            (steady[n] > 0.6 and bit.flips.max() < 0.3, n + 1)
+            for n, bit in enumerate(self.bits)
+            if not bit.edgeless
         ]
         return max(clear, default=(False, 1))[1]
 

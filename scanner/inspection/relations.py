@@ -53,7 +53,9 @@ def without_ripple(fringes: Fringes, among: list[Fringes]) -> Floats:
     terms = {n: mean_phasor(n * even[0].turns[:, ::2]).real for n in range(steps, 7 * steps, steps)}
     chance = max(abs(mean_phasor(n * even[0].turns[:, ::2])) for n in (steps - 1, steps + 1))
     terms = {n: terms[n] for n in takewhile(lambda n: abs(terms[n]) > max(2 * chance, 0.03), terms)}
-    return fringes.turns + sum(c / (np.pi * n) * np.sin(2 * np.pi * n * fringes.turns) for n, c in terms.items())
+    return fringes.turns + sum(
+        c / (np.pi * n) * np.sin(2 * np.pi * n * fringes.turns) for n, c in terms.items()
+    )
 
 
 def on_edges(samples: Samples, code: Code, turns: Floats) -> tuple[Floats, Floats]:
@@ -86,7 +88,9 @@ def against_code(samples: Samples, code: Code, fringes: Fringes) -> Relation:
     return Relation(frequency, middle + float(near[np.abs(near) < 0.25].mean()), direction, coherence)
 
 
-def among_fringes(samples: Samples, sets: list[Fringes], forward: Floats) -> tuple[list[Relation], Floats] | None:
+def among_fringes(
+    samples: Samples, sets: list[Fringes], forward: Floats
+) -> tuple[list[Relation], Floats] | None:
     """The relations and each anchor's position, in lengths of the longest period or beat.
 
     Positions grow along ``forward`` in the image, from where all the sets have the same usual phase if there
@@ -111,7 +115,9 @@ def among_fringes(samples: Samples, sets: list[Fringes], forward: Floats) -> tup
             for (frequency, offset, coherence), way in zip(found, directions, strict=True)
         ]
         broken = np.mean(np.abs((apart := position - across) - np.median(apart)) > 0.5) > 0.1
-        attempts.append(((min(each.coherence for each in related) < COHERENT, broken, not usual), related, position))
+        attempts.append(
+            ((min(each.coherence for each in related) < COHERENT, broken, not usual), related, position)
+        )
     return min(attempts, key=lambda each: each[0])[1:]
 
 
@@ -146,7 +152,9 @@ def _frequencies(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tu
     return {mix: slope / slopes[top] for mix, slope in slopes.items()}
 
 
-def _descend(turns: Floats, frequencies: dict[tuple[int, ...], float]) -> tuple[Floats, list[tuple[float, float, float]]]:
+def _descend(
+    turns: Floats, frequencies: dict[tuple[int, ...], float]
+) -> tuple[Floats, list[tuple[float, float, float]]]:
     """Each set's frequency, offset and coherence. A whole frequency is taken if it fits, the more so with no offset."""
     top = next(iter(frequencies))
     position, found = np.dot(top, turns) % 1, {top: (1.0, 0.0, 1.0)}
@@ -158,7 +166,9 @@ def _descend(turns: Floats, frequencies: dict[tuple[int, ...], float]) -> tuple[
         scatter = np.sqrt(-2 * np.log(np.clip(coherence, 1e-9, 1))) / (2 * np.pi)
         tolerance = min((0.06 + 3 * scatter) / span, 0.06 * frequency)
         whole = [n for n in range(int(frequency) - 3, int(frequency) + 5) if abs(n - frequency) <= tolerance]
-        misses = {n: abs(mean_turns(own - n * position)) + 0.1 * abs(n - frequency) / tolerance for n in whole}
+        misses = {
+            n: abs(mean_turns(own - n * position)) + 0.1 * abs(n - frequency) / tolerance for n in whole
+        }
         frequency = min(misses, key=misses.__getitem__, default=frequency)
         offset = mean_turns(own - frequency * position)
         found[mix] = frequency, offset, abs(mean_phasor(own - frequency * position))

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from calibration.matching import check_rig_fits
+from calibration.rig import Rig
 from patterns.blocks import Block, Gray, Phase, Waves
 from patterns.sequence import PatternSequence, placed_blocks
 from patterns.shared.files import PathLike
 from patterns.shared.guard import LAYOUT, Inputs, guarding
 from scanner.errors import RecordingError
 from scanner.files.output import atomic_file, check_free
+from scanner.inspection.checking import recording_faults
 from scanner.inspection.layouts import Derived
 from scanner.inspection.quality import Quality, measure_quality
 from scanner.recordings.layout import Layout, format_layout
@@ -32,6 +34,8 @@ class Inspection:
     evidence: tuple[str, ...]
     assumptions: tuple[str, ...]
     needs: tuple[str, ...]
+    faults: tuple[str, ...]
+    """The frames that do not show what the layout says, by file."""
     _layout: Layout = field(repr=False)
     _inputs: Inputs | None = field(repr=False)
 
@@ -58,7 +62,7 @@ class Inspection:
             "projector": None if self.needs else str(self.sequence.projector),
             "blocks": [{"kind": block.kind, **dataclasses.asdict(block)} for block in self.sequence.blocks],
             "quality": [dataclasses.asdict(each) for each in self.quality],
-            **{name: list(getattr(self, name)) for name in ("evidence", "assumptions", "needs")},
+            **{name: list(getattr(self, name)) for name in ("evidence", "assumptions", "needs", "faults")},
         }
 
     def __str__(self) -> str:
@@ -76,7 +80,7 @@ class Inspection:
         for number, quality in enumerate(self.quality, 1):
             camera = f", camera {number}" if len(self.quality) > 1 else ""
             sections |= {f"Quality{camera}": _quality_lines(quality), f"Advice{camera}": quality.advice}
-        for title, items in (sections | {"Needed": self.needs}).items():
+        for title, items in (sections | {"Faults": self.faults, "Needed": self.needs}).items():
             lines += [f"{title}:"] * bool(items)
             lines += [
                 textwrap.fill(
@@ -87,7 +91,9 @@ class Inspection:
         return "\n".join(lines)
 
 
-def inspection_of(recording: Recording, derived: Derived, *, inferred: bool) -> Inspection:
+def inspection_of(
+    recording: Recording, derived: Derived, *, inferred: bool, own_rig: Rig | None = None
+) -> Inspection:
     stacks = [stack for stack in (recording.frames, recording.second_frames) if stack is not None]
     size = stacks[0].shape[2], stacks[0].shape[1]
     if recording.rig and recording.rig.projector and not derived.notes.needs:
@@ -100,6 +106,7 @@ def inspection_of(recording: Recording, derived: Derived, *, inferred: bool) -> 
         evidence=tuple(derived.notes.evidence),
         assumptions=tuple(derived.notes.assumptions),
         needs=tuple(derived.notes.needs),
+        faults=tuple(recording_faults(recording, recording.rig or own_rig)),
         _layout=derived.layout,
         _inputs=recording._inputs,
     )

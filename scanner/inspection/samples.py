@@ -92,7 +92,9 @@ def take_samples(
     values = flat.take(np.vstack([places, *others]), axis=1)
     low, swing = levels(values)
     signals = (values - (low + swing / 2)) * (2 / np.maximum(swing, 1))
-    return Samples(signals, np.array([x, y]), (width, height), lags, inside & (swing[1:].reshape(inside.shape) > least))
+    return Samples(
+        signals, np.array([x, y]), (width, height), lags, inside & (swing[1:].reshape(inside.shape) > least)
+    )
 
 
 def _extremes(values: NDArray[Any], trim: int) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -102,7 +104,7 @@ def _extremes(values: NDArray[Any], trim: int) -> tuple[NDArray[Any], NDArray[An
         kept: list[NDArray[Any]] = []
         for value in values:
             for rank, held in enumerate(kept):
-                kept[rank], value = outer(held, value), inner(held, value)  # noqa: PLW2901
+                kept[rank], value = outer(held, value), inner(held, value)
             kept += [value] * (len(kept) <= trim)
         found.append(kept[-1])
     return found[0], found[1]

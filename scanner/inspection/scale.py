@@ -82,12 +82,18 @@ def choose_scales(
         with suppress(NotUnderstoodError):
             same = _choices(samples, "y", axes["y"], projector, shared)
             known = {(each.unit, each.start) for each in choices["y"]}
-            choices["y"] += [replace(each, usual=False, first=False) for each in same if (each.unit, each.start) not in known]
+            choices["y"] += [
+                replace(each, usual=False, first=False)
+                for each in same
+                if (each.unit, each.start) not in known
+            ]
     options = [dict(zip(choices, scales, strict=True)) for scales in product(*choices.values())]
     options.sort(key=lambda option: _oddness(option, axes))
     check = None
     if hints.rig and hints.rig.projector:
-        check = RigCheck(hints.rig, samples.xy, {a: coded.position for a, coded in axes.items()}, projector.size)
+        check = RigCheck(
+            hints.rig, samples.xy, {a: coded.position for a, coded in axes.items()}, projector.size
+        )
         misses = [check.measure(option)[1] for option in options]
         if min(misses) > check.slack:
             notes.needs.append(
@@ -109,7 +115,13 @@ def choose_scales(
 
 
 def _account_for(
-    axis: Axis, coded: Coded, options: list[dict[Axis, Scale]], check: "RigCheck | None", notes: Notes, *, given: bool
+    axis: Axis,
+    coded: Coded,
+    options: list[dict[Axis, Scale]],
+    check: "RigCheck | None",
+    notes: Notes,
+    *,
+    given: bool,
 ) -> None:
     def text(option: dict[Axis, Scale]) -> str:
         scale, depth = option[axis], f" (median depth {check.measure(option)[0]:.0f} mm)" if check else ""
@@ -126,7 +138,8 @@ def _account_for(
     confirmed = check is not None and len(best) == 2 and len({each.unit for each in best.values()}) == 1
     guessed = not (chosen.usual or chosen.fills or confirmed or given) and bool(rivals or not coded.code)
     disputed = not (chosen.fills or confirmed) and any(
-        each[axis].fills or (check and each[axis].usual and max(check.off_aim(each), 0.12) < check.off_aim(best) / 2)
+        each[axis].fills
+        or (check and each[axis].usual and max(check.off_aim(each), 0.12) < check.off_aim(best) / 2)
         for each in rivals
     )
     if check and (guessed or disputed):
@@ -139,7 +152,9 @@ def _account_for(
     elif coded.code and not rivals:
         notes.evidence.append(f"{what} {text(best)}: no other whole cell fits the codes and what was given.")
     elif coded.code:
-        notes.assumptions.append(f"{what} {text(best)}. The frames also allow {others}. If so, give {remedy}.")
+        notes.assumptions.append(
+            f"{what} {text(best)}. The frames also allow {others}. If so, give {remedy}."
+        )
     elif not (check and len(best) == 2):
         span = f"{what} {text(best)}, from the projector's size. If not, give --period. " * (not given)
         notes.assumptions.append(f"{span}All the fringes on axis {axis} start from one phase at 0.")
@@ -162,7 +177,9 @@ def _choices(samples: Samples, axis: Axis, coded: Coded, projector: MirrorArray,
         middle = max(0, int((2**bits - length) // 2))
         may_centre = hints.centred is None and (math.log2(unit).is_integer() or given)
         return [
-            Scale(unit, start, usual, first, bool(ends) and np.allclose(ends, (start, start + length), 0, near))
+            Scale(
+                unit, start, usual, first, bool(ends) and np.allclose(ends, (start, start + length), 0, near)
+            )
             for start in dict.fromkeys([0, middle] if may_centre else [middle * bool(hints.centred)])
             if length <= 2**bits * 1.0001 and low > start - slack and high < start + length + slack
         ]
@@ -176,7 +193,11 @@ def _choices(samples: Samples, axis: Axis, coded: Coded, projector: MirrorArray,
         rivals = [cells[0] for cells in fewer if cells[0] != usual[0] and placed(cells[0])]
         whole = range(math.ceil(extent / 2**bits), math.ceil(2 * extent / 2 ** (bits - spare)))
         units = dict.fromkeys([*usual, *rivals, *sorted(whole, key=lambda n: (-_roundness(n), -n))])
-        choices = [each for unit in units for each in placed(unit, usual=unit in usual and not rivals, first=unit == usual[0])]
+        choices = [
+            each
+            for unit in units
+            for each in placed(unit, usual=unit in usual and not rivals, first=unit == usual[0])
+        ]
     if not choices:
         raise NotUnderstoodError(
             f"The {bits}-bit Gray code on axis {axis} does not fit a projector of {extent} units. Check "
@@ -190,7 +211,11 @@ def _usual_cells(coded: Coded, axis: Axis, projector: MirrorArray, bits: int) ->
     """Codes that number fringes are mostly fitted to the projector; others have cells of a power of two."""
     fitted = projector.size["xy".index(axis)] / 2**bits
     power = max(2.0 ** math.ceil(math.log2(fitted)), 1)
-    cells = [power] if fitted < 1 else [power, fitted][:: -1 if coded.fringes and (2 * fitted).is_integer() else 1]
+    cells = (
+        [power]
+        if fitted < 1
+        else [power, fitted][:: -1 if coded.fringes and (2 * fitted).is_integer() else 1]
+    )
     phase, code = make_sequence(projector, axes=axis).blocks
     assert isinstance(phase, Phase)
     assert isinstance(code, Gray)
@@ -251,7 +276,9 @@ class RigCheck:
 
     def off_aim(self, scales: dict[Axis, Scale]) -> float:
         """The log of the ratio between the scene's depth and that at which the two views' middles cross."""
-        crossing = self._triangulate(self._ahead, {self._axis: np.array([self._size["xy".index(self._axis)] / 2])})[0]
+        crossing = self._triangulate(
+            self._ahead, {self._axis: np.array([self._size["xy".index(self._axis)] / 2])}
+        )[0]
         depth = self.measure(scales)[0]
         return abs(math.log(depth / crossing)) if min(depth, crossing) > 0 else math.inf
 
@@ -260,7 +287,9 @@ class RigCheck:
 
         With one axis a point can miss only by lying outside the projector's image.
         """
-        return self._triangulate(self._rays, {a: scales[a].coordinates(at) for a, at in self._positions.items()})
+        return self._triangulate(
+            self._rays, {a: scales[a].coordinates(at) for a, at in self._positions.items()}
+        )
 
     def _triangulate(self, rays: Floats, seen: dict[Axis, Floats]) -> tuple[float, float]:
         index, lens = "xy".index(self._axis), self._lens
@@ -269,9 +298,7 @@ class RigCheck:
         with np.errstate(all="ignore"):
             for _ in range(4):  # each round takes out more of the distortion
                 slope = (aim - centre) / focal
-                depth = (slope * self._shift[2] - self._shift[index]) / (
-                    rays[:, index] - slope * rays[:, 2]
-                )
+                depth = (slope * self._shift[2] - self._shift[index]) / (rays[:, index] - slope * rays[:, 2])
                 pixels = lens.project(np.nan_to_num(rays * depth[:, None] + self._shift))
                 aim = aim + np.nan_to_num(seen[self._axis] - pixels[:, index])
         other = pixels[:, 1 - index]

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -12,7 +13,7 @@ from calibration.rig import Rig
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inspection.samples import NotUnderstoodError
-from scanner.recordings.discovery import list_frames
+from scanner.recordings.discovery import list_frames, unread_files
 from scanner.recordings.pages import locate
 from scanner.recordings.stacks import read_frames
 
@@ -46,24 +47,30 @@ def find_images(folder: Path) -> Images:
             f"{folder} is not a recording itself. Name a folder that has a {LAYOUT_NAME}: "
             f"{', '.join(inner[:8])}. For all of them, use scanner batch."
         )
-    found = None
+    found, top = None, set(names)
     for deeper in ("*/*", "*/*/*", None):
         if len(names) > 4 * MAX_FRAMES:
             break
-        sizes = {name: (p.header.width, p.header.height) for name, p in zip(names, locate(folder, names), strict=True)}
-        groups = defaultdict(list)
-        for name in names:
-            path = PurePosixPath(name.casefold())
-            groups[path.parent, re.sub(r"\d+", "#", path.name), sizes[name]].append(name)
+        named, groups, sizes = defaultdict(list), defaultdict(list), {}
+        for name in names:  # what lies at the top is one folder, though a camera may have split it
+            named[
+                re.sub(r"\d+", "#", name.casefold()), (name not in top) * str(PurePosixPath(name).parent)
+            ].append(name)
+        for key, group in named.items():
+            with suppress(*[RecordingError] * (len(group) < _MIN_FRAMES)):  # a bystander need not be readable
+                for name, page in zip(group, locate(folder, group), strict=True):
+                    sizes[name] = page.header.width, page.header.height
+                    groups[key, sizes[name]].append(name)
         series = [tuple(group) for group in groups.values() if len(group) >= _MIN_FRAMES]
         drawn = [each for each in series if _is_drawn(folder, each)]
         if photographs := [each for each in series if each not in drawn]:
             return Images(tuple(names), sizes, tuple(photographs), _among(names, drawn))
         found = found or (Images(tuple(names), sizes, tuple(series), ()) if series else None)
-        names += list_frames(folder, deeper) if deeper else []
+        names += [name for name in (list_frames(folder, deeper) if deeper else []) if name not in top]
     if found is None:
         wanted = f"{_MIN_FRAMES} to {MAX_FRAMES} images"
-        raise NotUnderstoodError(f"It holds no numbered series of {wanted} of one size.")
+        unread = unread_files(folder) or unread_files(folder, "*/*")
+        raise NotUnderstoodError(f"It holds no numbered series of {wanted} of one size. {unread}".strip())
     return found
 
 
@@ -92,18 +99,28 @@ def groupings(images: Images, rig: Rig | None) -> Iterator[tuple[Names, ...]]:
     choices = [series, [each for each in series if images.sizes[each[0]] == size]]
     if lengths[longest] == 2 or (lengths[longest] == 1 and len(images.places) == 1):
         choices.append([each for each in series if len(each) == longest])
-    loose = [name for name in images.names if name not in {*_among(images.names, images.series), *images.drawn}]
+    taken = {*_among(images.names, images.series), *images.drawn}
+    loose = [name for name in images.sizes if name not in taken]
     plain = [name for name in loose if _PLAIN.search(PurePosixPath(name).name)]
     offered = set()
     for extras in (plain, loose):
         for chosen in choices:
             for cameras in _cameras(_among(images.names, chosen), extras):
                 sized = [
-                    tuple(name for name in images.names if name in own and images.sizes[name] == images.sizes[own[0]])
+                    tuple(
+                        name
+                        for name in images.names
+                        if name in own and images.sizes[name] == images.sizes[own[0]]
+                    )
                     for own in cameras
                 ]
                 whole = all(len({images.sizes[n] for n in own if n not in extras}) == 1 for own in cameras)
-                if whole and len(set(map(len, sized))) == 1 and len(sized[0]) <= MAX_FRAMES and tuple(sized) not in offered:
+                if (
+                    whole
+                    and len(set(map(len, sized))) == 1
+                    and len(sized[0]) <= MAX_FRAMES
+                    and tuple(sized) not in offered
+                ):
                     offered.add(tuple(sized))
                     yield tuple(sized)
 
@@ -117,7 +134,13 @@ def _cameras(names: Names, extras: list[str]) -> Iterator[list[list[str]]]:
         if len(values) == 2 and len(set(values.values())) == 1 and len(names) >= 2 * _MIN_FRAMES:
             yield [
                 [name for name in names if words[name][place] == value]
-                + [name for name in extras if any(word.startswith(value) for word in words[name][:-1] if word == value or len(value) > 1)]
+                + [
+                    name
+                    for name in extras
+                    if any(
+                        word.startswith(value) for word in words[name][:-1] if word == value or len(value) > 1
+                    )
+                ]
                 for value in values
             ]
     yield [[*names, *extras]]

@@ -19,6 +19,7 @@ from patterns.decoding.result import Correspondences, Reason
 from patterns.errors import PatternError, ScannerWarning
 from scanner.clouds.advice import ADVICE, explain_rejections
 from scanner.clouds.cloud import Cloud
+from scanner.inspection.checking import recording_faults
 from scanner.recordings.recording import Recording
 
 _FEW_GHOSTS = 0.03  # of the points
@@ -55,6 +56,8 @@ def reconstruct(
     _, height, width = recording.frames.shape
     try:
         check_rig_fits(chosen, (width, height), recording.sequence.projector)
+        for fault in recording_faults(recording, chosen):
+            warnings.warn(f"{source}: {fault}", ScannerWarning, stacklevel=5)
         found = decoded(recording.frames, chosen.camera, keep_flying)
         if chosen.projector is None:
             from calibration.stereo import triangulate_pair  # most scans need not load its kernels

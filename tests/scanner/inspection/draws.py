@@ -93,7 +93,11 @@ def _scene(rng, size, shift):
     lit = hit(source, points - source) > 0.995
     for place, extent in zip(places.values(), size, strict=True):
         lit &= (place > -0.5) & (place < extent - 0.5)
-    facing = np.sum((points - centre) * (source - points), axis=-1) / radius / np.linalg.norm(source - points, axis=-1)
+    facing = (
+        np.sum((points - centre) * (source - points), axis=-1)
+        / radius
+        / np.linalg.norm(source - points, axis=-1)
+    )
     printed = 1 - rng.choice([0, 0.3, 0.6]) * (gaussian_filter(rng.standard_normal(u.shape), 6) > 0)
     albedo = printed * np.where(ball < wall, facing.clip(0), rng.choice([0, 0.5, 0.9]))
     return Rig(camera=camera, projector=lens, projector_from_camera=pose), depth, places, (albedo, lit)
@@ -104,7 +108,9 @@ def _layout(pick, size, faults):
     steps, direction, offset = pick(3, 3, 4, 4, 5, 6, 8, 12), pick(1, -1), pick(0, 0, -180, -90)
     inverses, order, ratio = pick(True, False), pick("msb", "msb", "lsb"), pick(1, 2)
     fitted = size[0] / pick(32, 64) * (2 if ratio == 1 else 1)
-    cell = pick(1, 1, 2, 4) if family == "gray" else pick(fitted, fitted, 2 ** int(np.log2(fitted)), fitted + 2)
+    cell = (
+        pick(1, 1, 2, 4) if family == "gray" else pick(fitted, fitted, 2 ** int(np.log2(fitted)), fitted + 2)
+    )
     count, levels = pick(8, 12, 16, 20), pick(2, 3)
     wave = "square" if "square" in faults and family == "both" else "sine"
     centred = family == "gray" and len(axes) == 2 and pick(True, False, False)
@@ -125,7 +131,9 @@ def _layout(pick, size, faults):
         blocks += own[:: pick(1, -1)]
         if axis == "x" and not counts:
             usual = "surplus bit" not in faults and (family == "gray" or cell * 2**bits == extent)
-    plain = [White(), Black()][:: pick(1, -1)] if pick(True, False) or (family == "gray" and not inverses) else []
+    plain = (
+        [White(), Black()][:: pick(1, -1)] if pick(True, False) or (family == "gray" and not inverses) else []
+    )
     blocks = plain + blocks if pick(True, False) else blocks + plain
     if "strays" in faults:
         blocks = pick([Skip(), *blocks], [*blocks, Skip()], [Skip(), *blocks, Skip()])
@@ -139,8 +147,16 @@ def _lights(block, places, size, blur, rng, faults):
         return [np.full((HEIGHT, WIDTH), isinstance(block, White), float)]
     x, gains = np.arange(size["xy".index(block.axis)]), [1.0] * block.frame_count
     if isinstance(block, Phase):
-        turns = x / block.period + block.offset_deg / 360 + block.direction * np.arange(block.steps)[:, None] / block.steps
-        lines = np.cos(2 * np.pi * turns + 1e-6) > 0 if block.wave == "square" else 0.5 + 0.5 * np.cos(2 * np.pi * turns)
+        turns = (
+            x / block.period
+            + block.offset_deg / 360
+            + block.direction * np.arange(block.steps)[:, None] / block.steps
+        )
+        lines = (
+            np.cos(2 * np.pi * turns + 1e-6) > 0
+            if block.wave == "square"
+            else 0.5 + 0.5 * np.cos(2 * np.pi * turns)
+        )
         lines = lines ** (2.2 if "projector gamma" in faults else 1.0)
     else:
         code = ((x + 0.5) // block.cell).astype(int) + block.start
@@ -191,7 +207,10 @@ def is_right(found, order, drawn):
 
     Bits that show nothing, at either end of a code, may be counted or not.
     """
-    ours, true = _described(found, [drawn.files[n] for n in order]), _described(drawn.sequence, range(len(order)))
+    ours, true = (
+        _described(found, [drawn.files[n] for n in order]),
+        _described(drawn.sequence, range(len(order))),
+    )
     if {key for key in ours if key[0] == "phase"} != {key for key in true if key[0] == "phase"}:
         return False
     for key, (block, frames) in true.items():
@@ -200,12 +219,25 @@ def is_right(found, order, drawn):
         other, others = ours[key]
         if isinstance(block, Phase):
             off = abs((other.offset_deg - block.offset_deg + 180) % 360 - 180) / 360 * block.period
-            if abs(other.period / block.period - 1) > 1e-4 or other.direction != block.direction or off > max(1, block.period / 30):
+            if (
+                abs(other.period / block.period - 1) > 1e-4
+                or other.direction != block.direction
+                or off > max(1, block.period / 30)
+            ):
                 return False
         else:
-            widths = [{f: (b.cell * 2**n, b.start * b.cell) for n, f in enumerate(fs)} for b, fs in ((block, frames), (other, others))]
-            needed = [f for f, (width, _) in widths[0].items() if 8 <= width < drawn.sequence.projector.size["xy".index(block.axis)] / 2]
-            if any(f not in widths[1] for f in needed) or any(widths[1].get(f, each) != each for f, each in widths[0].items()):
+            widths = [
+                {f: (b.cell * 2**n, b.start * b.cell) for n, f in enumerate(fs)}
+                for b, fs in ((block, frames), (other, others))
+            ]
+            needed = [
+                f
+                for f, (width, _) in widths[0].items()
+                if 8 <= width < drawn.sequence.projector.size["xy".index(block.axis)] / 2
+            ]
+            if any(f not in widths[1] for f in needed) or any(
+                widths[1].get(f, each) != each for f, each in widths[0].items()
+            ):
                 return False
     return True
 
@@ -218,5 +250,8 @@ def _described(sequence, frames):
         if isinstance(block, Phase):
             found["phase", block.axis, *own] = block, own
         elif isinstance(block, Gray):
-            found["gray", block.axis] = block, own[:: 1 + block.inverses][:: -1 if block.order == "msb" else 1]
+            found["gray", block.axis] = (
+                block,
+                own[:: 1 + block.inverses][:: -1 if block.order == "msb" else 1],
+            )
     return found
