@@ -48,4 +48,4 @@ def unresolved_bits(frames: NDArray[Any], sequence: PatternSequence, axis: Axis,
     shares = signals[:, lit] / contrast[lit]
     low, high = np.percentile(shares, [5, 95], axis=1)
     resolved = (np.median(np.abs(shares), axis=1) >= _RESOLVED) & (np.minimum(high, -low) >= _BOTH_SIDES)
-    return int(min(np.argmax(resolved[::-1] if block.order == "msb" else resolved), most))
+    return int(min(float(np.argmax(resolved[::-1] if block.order == "msb" else resolved)), most))

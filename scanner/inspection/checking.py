@@ -1,4 +1,4 @@
-"""Check a whole recording: every camera's frames against the sequence, and their direction against the rig."""
+"""Check a whole recording: each camera's frames against the sequence, and their direction by the rig."""
 
 import numpy as np
 
@@ -30,13 +30,19 @@ def recording_faults(recording: Recording, rig: Rig | None) -> list[str]:
         wanted = {axis: np.array([form.per_x, form.per_y]) for axis, form in forms.items()}
         if against := _opposed(ways[0], wanted, rig.projector_from_camera.rotation):
             faults.append(
-                f"In {spans[0]}, axis {against} runs against the rig's projector. The frames are upside down or "
-                "mirrored for this rig, or the projector's image was flipped, or the layout's direction is wrong."
+                f"In {spans[0]}, axis {against} runs against the rig's projector. The frames are upside "
+                "down or mirrored for this rig, or the projector's image was flipped, or the layout's "
+                "direction is wrong."
             )
-    if rig and rig.second_from_camera and ways[1:] and _opposed(*ways, rig.second_from_camera.rotation):
+    if (
+        rig
+        and rig.second_from_camera
+        and ways[1:]
+        and _opposed(ways[0], ways[1], rig.second_from_camera.rotation)
+    ):
         faults.append(
-            f"The patterns run one way in {spans[0]} and the other way in {spans[1]}. One camera's frames are "
-            "upside down or mirrored for this rig: use them as they were when it was calibrated."
+            f"The patterns run one way in {spans[0]} and the other way in {spans[1]}. One camera's frames "
+            "are upside down or mirrored for this rig: use them as they were when it was calibrated."
         )
     return faults
 

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.axes import Axis
-from patterns.blocks import BLOCK_KINDS, Block, Gray, Phase
+from patterns.blocks import Block, Gray, Phase
 from patterns.decoding.plan import plan_axis
 from patterns.errors import PatternError
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
-from scanner.inspection.faults import listed, repeats
+from scanner.inspection.faults import listed
 from scanner.inspection.parts import Code, Fringes, Plain
 from scanner.inspection.proposals import Part, Reading, describe, propose, strays
 from scanner.inspection.relations import COHERENT, against_code, among_fringes, without_ripple
+from scanner.inspection.repeats import repeats
 from scanner.inspection.samples import NotUnderstoodError, Samples, take_samples, wrapped
 from scanner.inspection.scale import Coded, Hints, Notes, Scale, choose_scales
 
@@ -27,6 +28,7 @@ _MAX_STRAY_SHARE = 0.25
 # In frames explained: how far behind the best proposal a reading may be, and a lead that is no accident.
 _MARGIN, _CLEAR_LEAD = 2.0, 0.6
 _REVERSED_COST = 0.4
+_LOOK_THERE = "Look there for a frame that is missing, repeated or out of order."
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,9 @@ def infer_sequence(
         inner = range(len(frames))[1:-1]
         for trusted in ([n for n in range(len(frames)) if n not in odd], list(inner)):
             if len(trusted) > 2 and len(frames) < 20:
-                again = propose(others := take_samples(frames, levels_from=trusted))
+                again = propose(relevelled := take_samples(frames, levels_from=trusted))
                 if again[0].score > readings[0].score:
-                    samples, readings = others, again
+                    samples, readings = relevelled, again
     found: list[Inferred] = []
     causes = []
     for reading in readings:
@@ -81,7 +83,7 @@ def infer_sequence(
 
 
 def _meaning(found: Inferred) -> set[Any]:
-    """What decides the coordinates: the fringes, and the width of the stripes in a middle bit of each code."""
+    """What decides the coordinates: the fringes, and the stripes of a middle bit of each code."""
     meaning: set[Any] = set()
     for part, block in zip(found.reading.parts, found.sequence.blocks, strict=True):
         if isinstance(part, Fringes):
@@ -108,7 +110,7 @@ def _checked(
     projector = _projector(hints, notes, scale_free)
     try:
         if len(odd) > max(2, _MAX_STRAY_SHARE * len(names)):
-            raise NotUnderstoodError("Look there for a frame that is missing, repeated or out of order.")
+            raise NotUnderstoodError(_LOOK_THERE)
         axes = dict(_code_axes(samples, reading.parts, hints, notes, names, scale_free))
         if scale_free or notes.needs:
             sizes = dict(zip("xy", projector.size, strict=True))
@@ -121,18 +123,16 @@ def _checked(
             }
         else:
             scales = choose_scales(samples, axes, projector, hints, notes)
-        blocks: dict[Part, Block] = {
-            part: BLOCK_KINDS[part.kind]()
-            for part in reading.parts
-            if isinstance(part, Plain)  # type: ignore[call-arg]
-        }
+        blocks: dict[Part, Block] = {part: part.block for part in reading.parts if isinstance(part, Plain)}
         for axis, coded in axes.items():
             blocks |= _blocks(axis, coded, scales[axis], notes, names)
         sequence = PatternSequence(projector, [blocks[part] for part in reading.parts])
         for axis in sequence.axes:
             plan_axis(sequence, axis, 0)
     except (PatternError, NotUnderstoodError) as cause:
-        raise NotUnderstoodError(f"{unexplained}{cause}") from cause
+        # The decoder's complaint about a reading with holes would name a false cause.
+        why = _LOOK_THERE if odd and isinstance(cause, PatternError) else cause
+        raise NotUnderstoodError(f"{unexplained}{why}") from cause
     if odd:
         notes.assumptions.append(
             f"{unexplained}That is left out. If it is a pattern, a frame near it is missing or out of order."
@@ -189,8 +189,8 @@ def _code_axes(
                 )
             if pose is not None and forward[index] @ slope < 0:
                 raise NotUnderstoodError(
-                    f"The Gray code on axis {axis} runs against the rig's projector. The frames are upside down "
-                    "or mirrored, the projector's image was flipped, or the rig is another scanner's."
+                    f"The Gray code on axis {axis} runs against the rig's projector. The frames are upside "
+                    "down or mirrored, the projector's image was flipped, or the rig is another scanner's."
                 )
             related, position = {each: against_code(samples, code, each) for each in sets}, code.position
             for fringes, line in sorted(related.items(), key=lambda item: item[1].frequency)[:1]:
@@ -237,8 +237,8 @@ def _blocks(axis: Axis, coded: Coded, scale: Scale, notes: Notes, names: list[st
         offset_deg = tidy_offset(offset, steps, min(max(_SURE_UNITS / period, 6 / 360), 1.25 / period))
         if (moved := abs(wrapped(offset_deg / 360 - offset)) * period) > _SURE_UNITS:
             notes.assumptions.append(
-                f"The fringes from {names[fringes.frames[0]]} have the round offset of {offset_deg:g} degrees. "
-                f"Measured, it is {360 * wrapped(offset):.1f}, which lies {moved:.2f} units away."
+                f"The fringes from {names[fringes.frames[0]]} have the round offset of {offset_deg:g} "
+                f"degrees. Measured, it is {360 * wrapped(offset):.1f}, which lies {moved:.2f} units away."
             )
         blocks[fringes] = Phase(
             axis=axis, period=tidy(period), steps=steps, direction=line.direction, offset_deg=offset_deg

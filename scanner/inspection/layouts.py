@@ -48,12 +48,8 @@ def infer_layout(folder: Path, hints: Hints) -> Derived:
             with suppress(NotUnderstoodError, PatternError):
                 sequence, order = sequence_of_patterns(read(images.drawn), hints.projector)
                 if not find_faults(read(names)[order], sequence, names)[0]:
-                    span = f"{images.drawn[0]} to {images.drawn[-1]}"
-                    return (
-                        sequence,
-                        order,
-                        Notes(evidence=[f"{span} are the patterns, and the frames show them."]),
-                    )
+                    seen = f"{images.drawn[0]} to {images.drawn[-1]} are the patterns that the frames show."
+                    return sequence, order, Notes(evidence=[seen])
         found = infer_sequence(read(names), hints, two_cameras=len(cameras) == 2, names=names)
         return found.sequence, found.order, found.notes
 
@@ -124,13 +120,12 @@ def _best_grouping(folder: Path, images: Images, hints: Hints, explain: Explaine
         derived = Derived(Layout(sequence=sequence, cameras=shown), notes)
         if second != "other" and (paired or explained > 0.8 * sequence.frame_count):
             return derived
-        doubtful.append((explained * (len(cameras) if second != "other" else 1.01), derived))
+        doubtful.append((explained * (1 if second == "other" else len(cameras)), derived))
     if doubtful:
         return max(doubtful, key=lambda each: each[0])[1]
     if len(images.places) > 2 or not refusals:
         raise NotUnderstoodError(
-            f"It has {sum(map(len, images.series))} images in {', '.join(images.places[:8])}, which are not one "
-            "sequence. Name the folder of one scan."
+            f"Its images in {', '.join(images.places[:8])} are not one sequence. Name the folder of one scan."
         )
     raise NotUnderstoodError(min(refusals, key=lambda each: each[0])[1])
 
@@ -142,10 +137,8 @@ def _second_series(stacks: list[Pixels], sequence: PatternSequence, names: Names
         other = second.get(axis, 0 * one)
         if not one @ other > 0.4 * max(one @ one, other @ other):
             return "other"
-    same = stacks[0].shape == stacks[1].shape and all(
-        map(_alike, *(s[1:] / 1 - s[:-1] for s in (t[:, ::4, ::4] for t in stacks)))
-    )
-    return "repeat" if same else "camera" if first else "other"
+    changes = [np.diff(stack[:, ::4, ::4].astype(np.float32), axis=0) for stack in stacks]
+    return "repeat" if np.mean(list(map(_alike, *changes))) > 0.7 else "camera" if first else "other"
 
 
 def _alike(first: Pixels, second: Pixels) -> bool:
@@ -158,7 +151,8 @@ def _alike(first: Pixels, second: Pixels) -> bool:
 def _gaps(images: Images, cameras: tuple[Names, ...]) -> Iterator[str]:
     for series in images.series:
         if set(series) & set(cameras[0]) and (gaps := missing_numbers(list(series))):
-            yield f"The numbers of {series[0]} to {series[-1]} skip {', '.join(map(str, gaps[:8]))}: restore what is missing."
+            skipped = ", ".join(map(str, gaps[:8]))
+            yield f"The numbers of {series[0]} to {series[-1]} skip {skipped}: restore what is missing."
 
 
 def _remarks(images: Images, cameras: tuple[Names, ...]) -> Iterator[str]:

@@ -6,29 +6,31 @@ judged by its position alone, which must run steadily across the picture.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from scanner.inspection.samples import Floats, Indices, Mask, Samples
+from patterns.blocks import Black, Skip, White
+from scanner.inspection.samples import Floats, Mask, Samples
 
 _LEVELS, _PHASES = 12, 8
 _MIN_FLIPS = 12
 # Signals that vary less than this show no stripes, or only what blur has left of them.
 FAINT = 0.35
+STRONG = 0.45
 
 
 @dataclass(frozen=True, eq=False)
 class Plain:
     frames: tuple[int, ...]
-    kind: Literal["white", "black", "skip"]
+    block: White | Black | Skip
 
 
 def read_plain(samples: Samples, frame: int) -> Plain:
     signal = np.sort(samples.signals[frame, 0])
     low, middle, high = signal[[len(signal) // 25, len(signal) // 2, -len(signal) // 25]]
     white, black = low > 0.2 and middle > 0.7, high < -0.3 and middle < -0.7
-    return Plain((frame,), "white" if white else "black" if black else "skip")
+    return Plain((frame,), White() if white else Black() if black else Skip())
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,7 @@ class Bit:
 
     frames: tuple[int, ...]
     """The pattern, and its inverse if it has one."""
-    codes: Indices
+    codes: NDArray[np.int32]
     """At each sample, from the bits so far."""
     cells: int
     """How many of those codes are in view."""
@@ -88,6 +90,7 @@ class Bit:
     turning: Floats
     """Those two added."""
     edgeless: bool
+    level: float
     contrast: float
     crisp: float
     """The share of the pixels that are clearly dark or lit."""
@@ -121,7 +124,7 @@ class Code:
     def steadiness(self) -> list[float]:
         """For each bit: 1 if the code rises by one at all its edges, and about 0 if it is out of place."""
         way, sign = self.heading
-        return [float(sign * bit.net[way] / max(bit.flips.max(), 1e-9)) for bit in self.bits]
+        return [float(sign * bit.net[way] / max(float(bit.flips.max()), 1e-9)) for bit in self.bits]
 
     @property
     def followed(self) -> int:
@@ -145,13 +148,14 @@ class Code:
     @property
     def position(self) -> Floats:
         """Of each anchor, in cells."""
-        return (self.bits[self.followed - 1].codes[0] + 0.5) * 2.0 ** (len(self.bits) - self.followed)
+        codes: Floats = self.bits[self.followed - 1].codes[0] + 0.5
+        return np.asarray(codes * 2.0 ** (len(self.bits) - self.followed))
 
 
 def plane(samples: Samples, frames: tuple[int, ...]) -> Floats:
     """Positive where the pattern is lit."""
     signal: Floats = samples.signals[frames[0]]
-    return signal if len(frames) == 1 else (signal - samples.signals[frames[1]]) / 2
+    return signal if len(frames) == 1 else np.asarray((signal - samples.signals[frames[1]]) / 2)
 
 
 def unpaired_share(samples: Samples, pattern: int, inverse: int) -> float:
@@ -164,7 +168,7 @@ def read_bits(
     samples: Samples, planes: Iterable[tuple[tuple[int, ...], Floats]], sure: Mask | None = None
 ) -> Iterator[Bit]:
     """From each bit's frames and signal, the coarsest first. Only the ``sure`` samples count."""
-    codes, cells = np.zeros(samples.signals.shape[1:], np.int32), 1
+    codes, cells = np.zeros_like(samples.signals[0], np.int32), 1
     paired = samples.paired if sure is None else samples.paired & samples.neighbours(sure) & sure[0]
     for frames, signal in planes:
         # Among many stripes half the pixels are lit, however dim the stripes are.
@@ -188,6 +192,7 @@ def read_bits(
             net=(up - down) / pairs,
             turning=(up + down) / pairs,
             edgeless=bool(flips[way] < _MIN_FLIPS or not 0.01 < lit[0].mean() < 0.99),
+            level=float(signal[0].mean()),
             contrast=float(signal[0].std()),
             crisp=float(np.mean(np.abs(signal[0]) > 0.55)),
             unpaired=unpaired_share(samples, *frames) if len(frames) == 2 else 0.0,

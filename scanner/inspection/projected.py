@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.axes import Axis
-from patterns.blocks import Black, Block, Gray, Phase, White
+from patterns.blocks import Block, Gray, Phase, Skip
 from patterns.drawing import profiles
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
@@ -25,17 +25,17 @@ def sequence_of_patterns(
     projector = projector or MirrorArray(columns, rows)
     if (projector.columns, projector.rows) != (columns, rows):
         raise NotUnderstoodError(f"They are {columns}x{rows}, but the projector is {projector}.")
-    samples = take_samples(images, 4096, exact=True)
+    samples = take_samples(images, 8192, exact=True)
     places = [grid[samples.xy[1], samples.xy[0]].astype(float) for grid in projector.centres()]
     blocks: list[Block] = []
     parts = propose(samples)[0].parts
     for part in parts:
         if isinstance(part, Plain):
-            if part.kind == "skip":
+            if part.block == Skip():
                 raise NotUnderstoodError(
                     f"Image {part.frames[0]} is not part of any shifted fringes or reflected Gray code."
                 )
-            blocks.append(White() if part.kind == "white" else Black())
+            blocks.append(part.block)
             continue
         gradient = part.gradient if isinstance(part, Fringes) else part.gradient(samples)
         index = int(np.argmax(np.abs(gradient)))
@@ -49,8 +49,8 @@ def sequence_of_patterns(
         wrong = np.abs(2 * drawn - 1 - samples.signals[list(part.frames), 0]) > 0.9
         if wrong.mean(axis=1).max() > 0.1:
             raise NotUnderstoodError(
-                f"No block draws the images from {part.frames[0]} on. If they are for a diamond array, say so with "
-                "--projector; otherwise write a scan.toml."
+                f"No block draws the images from {part.frames[0]} on. If they are for a diamond array, "
+                "say so with --projector; otherwise write a scan.toml."
             )
         blocks.append(block)
     return PatternSequence(projector, blocks), [frame for part in parts for frame in part.frames]

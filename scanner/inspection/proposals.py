@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def propose(samples: Samples) -> list[Reading]:
     """The best ways to give each frame to one part, the best first."""
     count = len(samples.signals)
     plain = [read_plain(samples, frame) for frame in range(count)]
-    offers: list[tuple[Part, float]] = [(each, float(each.kind != "skip")) for each in plain]
+    offers: list[tuple[Part, float]] = [(each, float(each.block.kind != "skip")) for each in plain]
     offers += [*_fringe_offers(samples), *_code_offers(samples)]
     best, starting = np.zeros(count), defaultdict(list)
     for part, score in offers:
@@ -58,7 +58,11 @@ def propose(samples: Samples) -> list[Reading]:
         grown = [each for each in beam if each[1] >> frame & 1]
         for (so_far, taken, parts), (part, own, regret) in product(beam, starting[frame]):
             if not taken & own:
-                spare = isinstance(part, Plain) and part.kind != "skip" and part.kind in map(_kind, parts)
+                spare = (
+                    isinstance(part, Plain)
+                    and part.block.kind != "skip"
+                    and part.block.kind in map(_kind, parts)
+                )
                 grown.append((so_far + regret + spare * (1 - _SPARE_PLAIN), taken | own, (*parts, part)))
         beam, alike = [], Counter[int]()
         for each in sorted(grown, key=lambda each: each[0]):
@@ -69,7 +73,7 @@ def propose(samples: Samples) -> list[Reading]:
 
 
 def _kind(part: Part) -> str | None:
-    return part.kind if isinstance(part, Plain) else None
+    return part.block.kind if isinstance(part, Plain) else None
 
 
 def _fringe_offers(samples: Samples) -> Iterator[tuple[Fringes, float]]:
@@ -123,7 +127,7 @@ def _second_runs(samples: Samples) -> list[int]:
 
 def _bit_scores(code: Code) -> list[float]:
     scores = [max(each, 0.0) for each in code.steadiness]
-    for index, (above, bit) in enumerate(pairwise((None, *code.bits))):
+    for index, (above, bit) in enumerate(zip((None, *code.bits), code.bits, strict=False)):
         if above is None or above.cells <= 2:  # stripes this wide have two levels, unlike fringes
             scores[index] = (_EDGELESS if bit.edgeless else scores[index]) * min(bit.crisp / 0.85, 1) ** 2
         elif above.cells > 8:
@@ -137,7 +141,7 @@ def describe(reading: Reading, names: list[str]) -> str:
     def text(part: Part) -> str:
         first, last = names[min(part.frames)], names[max(part.frames)]
         if isinstance(part, Plain):
-            return f"{part.kind} ({first})"
+            return f"{part.block.kind} ({first})"
         if isinstance(part, Fringes):
             return f"{len(part.frames)} steps of fringes ({first} to {last})"
         inverses = " with inverses" * (len(part.bits[0].frames) - 1)

@@ -30,7 +30,7 @@ def fit_line(position: Floats, turns: Floats, rough: float, reach: float) -> tup
     position = position - position.mean()
     slopes = np.linspace(rough - reach, rough + reach, min(int(8 * reach * np.ptp(position)) + 9, 2001))
     few = slice(None, None, len(position) // 400 + 1)
-    slope = max(slopes, key=lambda each: abs(mean_phasor(turns[few] - each * position[few])))
+    slope: float = max(slopes.tolist(), key=lambda each: abs(mean_phasor(turns[few] - each * position[few])))
     offset = mean_turns(turns - slope * position)
     for _ in range(3):
         left = wrapped(turns - slope * position - offset)
@@ -71,7 +71,7 @@ def on_edges(samples: Samples, code: Code, turns: Floats) -> tuple[Floats, Float
 
 def against_code(samples: Samples, code: Code, fringes: Fringes) -> Relation:
     gradient = code.gradient(samples)
-    rough = float(fringes.gradient @ gradient / max(gradient @ gradient, 1e-12))
+    rough = float(fringes.gradient @ gradient / max(float(gradient @ gradient), 1e-12))
     direction = 1 if rough > 0 else -1
     position, turns = on_edges(samples, code, direction * without_ripple(fringes, []))
     if len(position) < 10 or not rough:
@@ -155,7 +155,7 @@ def _frequencies(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tu
 def _descend(
     turns: Floats, frequencies: dict[tuple[int, ...], float]
 ) -> tuple[Floats, list[tuple[float, float, float]]]:
-    """Each set's frequency, offset and coherence. A whole frequency is taken if it fits, the more so with no offset."""
+    """Each set's frequency, offset and coherence. A whole frequency with no offset is preferred."""
     top = next(iter(frequencies))
     position, found = np.dot(top, turns) % 1, {top: (1.0, 0.0, 1.0)}
     span = max(float(np.ptp(np.percentile(position, [2, 98]))), 1e-3)

@@ -98,15 +98,18 @@ def inspection_of(
     size = stacks[0].shape[2], stacks[0].shape[1]
     if recording.rig and recording.rig.projector and not derived.notes.needs:
         check_rig_fits(recording.rig, size, recording.sequence.projector)
+    faults = tuple(recording_faults(recording, recording.rig or own_rig))
+    quality = [measure_quality(stack, recording.sequence, recording.exposures) for stack in stacks]
     return Inspection(
         folder=recording.source or Path("The recording"),
         inferred=inferred,
         frame_size=size,
-        quality=tuple(measure_quality(stack, recording.sequence, recording.exposures) for stack in stacks),
+        # Advice would put the effects of a wrong frame down to the light or the lens.
+        quality=tuple(dataclasses.replace(each, advice=()) if faults else each for each in quality),
         evidence=tuple(derived.notes.evidence),
         assumptions=tuple(derived.notes.assumptions),
         needs=tuple(derived.notes.needs),
-        faults=tuple(recording_faults(recording, recording.rig or own_rig)),
+        faults=faults,
         _layout=derived.layout,
         _inputs=recording._inputs,
     )

@@ -78,7 +78,7 @@ def take_samples(
     for tries in (2 * anchors, 32 * anchors):  # a small object needs a closer look
         places = scattered(height * width, tries)
         swing = levels(flat.take(places, axis=1))[1]
-        least = max(_WELL_LIT * float(np.sort(swing)[-1 - len(swing) // 400]), 2)
+        least = max(_WELL_LIT * float(np.sort(swing)[-1 - len(swing) // 400]), 0 if exact else 2)
         places = places[swing > least]
         if len(places) >= anchors // 2 and least > 0.04 * _WELL_LIT * flat[:, ::997].max():
             break

@@ -1,6 +1,6 @@
 """Random layouts, photographed with the faults of real equipment. The benchmark of layouts shares them.
 
-Nothing here uses the package's own drawing or simulator.
+The pictures owe nothing to the package's own drawing or simulator.
 """
 
 import io
@@ -12,6 +12,9 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from calibration import Lens, Rig, Transform
 from patterns import Black, Gray, MirrorArray, PatternSequence, Phase, Skip, White
+from scanner.inspection.inference import infer_sequence
+from scanner.inspection.samples import NotUnderstoodError
+from scanner.inspection.scale import Hints
 
 WIDTH, HEIGHT = 400, 300
 PROJECTORS = ((512, 384), (640, 360), (800, 600), (1024, 768), (1280, 720))
@@ -24,7 +27,7 @@ class Draw:
     files: list  # the frame in each file
     rig: Rig
     depth: np.ndarray
-    usual: bool  # whether a convention gives the scale
+    usual: bool  # whether a convention or the second axis gives the scale
     known: dict  # what its user would say if asked
     faults: list
 
@@ -130,7 +133,9 @@ def _layout(pick, size, faults):
         own += [Phase(period=cell * ratio, offset_deg=offset, **shape)] if family == "both" else []
         blocks += own[:: pick(1, -1)]
         if axis == "x" and not counts:
-            usual = "surplus bit" not in faults and (family == "gray" or cell * 2**bits == extent)
+            usual = len(axes) == 2 or (
+                "surplus bit" not in faults and (family == "gray" or cell * 2**bits == extent)
+            )
     plain = (
         [White(), Black()][:: pick(1, -1)] if pick(True, False) or (family == "gray" and not inverses) else []
     )
@@ -200,6 +205,37 @@ def _file_order(blocks, pick):
         if not (together and paired and isinstance(following, Gray)):
             files, waiting = files + waiting, []
     return files
+
+
+def retaken(frame):
+    """The same picture with other noise."""
+    return (
+        np.rint(frame + np.random.default_rng(0).standard_normal(frame.shape)).clip(0, 255).astype(np.uint8)
+    )
+
+
+# Each spoils the frame at a place, and keeps the count.
+SPOILERS = {
+    "repeated": lambda frames, n: np.array([*frames[:n], retaken(frames[n - 1]), *frames[n + 1 :]]),
+    "late": lambda frames, n: np.array([*frames[:n], retaken(frames[n - 1]), *frames[n:-1]]),
+    "swapped": lambda frames, n: np.array([*frames[: n - 1], frames[n], frames[n - 1], *frames[n + 1 :]]),
+    "missing": lambda frames, n: np.array([*frames[:n], *frames[n + 1 :], retaken(frames.min(axis=0))]),
+}
+
+
+def outcome(drawn, **known):
+    """How inference ends: right, asked (and then right), refused, warned (and wrong) or silent (and wrong)."""
+    try:
+        found = infer_sequence(drawn.stored, Hints(rig=drawn.rig, **known))
+    except NotUnderstoodError:
+        return "refused"
+    if found.notes.needs:
+        return (
+            "refused" if known or not drawn.known else outcome(drawn, **drawn.known).replace("right", "asked")
+        )
+    if is_right(found.sequence, found.order, drawn):
+        return "right"
+    return "warned" if found.notes.assumptions else "silent"
 
 
 def is_right(found, order, drawn):

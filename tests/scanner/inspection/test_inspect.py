@@ -12,10 +12,11 @@ from patterns.drawing import draw
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
 from scanner.cli import main
-from scanner.inspection.inference import Hints, infer_sequence
+from scanner.inspection.inference import infer_sequence
 from scanner.inspection.named import named_sequences
 from scanner.inspection.projected import sequence_of_patterns
 from scanner.inspection.quality import measure_quality
+from scanner.inspection.scale import Hints
 from tests.scanner.inspection.test_random_layouts import PROJECTOR, RIG, assert_same, renderer
 
 CODE = Gray(axis="x", bits=5, cell=10)
@@ -99,7 +100,10 @@ def test_a_missing_frame_is_named(folder):
         (lambda frames: np.random.default_rng(0).integers(0, 255, frames.shape), "neither"),
         (lambda frames: frames[:4], "Nothing numbers"),
         (lambda frames: frames[:, :, ::-1], "runs against"),
-        (lambda frames: np.delete(frames, 6, axis=0), "Gray code"),
+        (
+            lambda frames: np.delete(frames, 6, axis=0),
+            "2 Gray bits .* No pattern explains frame 6 and frame 7",
+        ),
     ],
 )
 def test_what_cannot_be_understood_is_refused(frames, spoil, message):
@@ -114,7 +118,7 @@ def test_the_projected_patterns_give_the_layout(folder, tmp_path):
 @pytest.mark.parametrize("codec", ["square", "gray", "heterodyne"])
 def test_patterns_for_a_diamond_array(codec):
     shown = make_sequence("152x100:diamond", codec, axes="xy")
-    assert_same(sequence_of_patterns(draw(shown) * 1, shown.projector), shown, units=0.1)
+    assert_same(sequence_of_patterns(draw(shown) * 1, shown.projector)[0], shown, units=0.1)
 
 
 def test_named_layouts():
@@ -148,4 +152,4 @@ def test_advice_follows_the_exposure(frames):
 def test_a_top_bit_whose_edge_is_out_of_view_is_counted(inverses):
     shown = PatternSequence(PROJECTOR, [White(), Black(), Gray(axis="x", bits=7, cell=4, inverses=inverses)])
     left = renderer().photograph_sequence(shown)[:, :, :200]
-    assert infer_sequence(left, Hints(projector=PROJECTOR))[0] == shown
+    assert infer_sequence(left, Hints(projector=PROJECTOR)).sequence == shown

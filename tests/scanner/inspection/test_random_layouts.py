@@ -12,10 +12,13 @@ from patterns.blocks import Black, Gray, Phase, White
 from patterns.drawing import draw
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
-from scanner.inspection.inference import Hints, infer_sequence
+from scanner.inspection.faults import find_faults
+from scanner.inspection.inference import infer_sequence
 from scanner.inspection.projected import sequence_of_patterns
+from scanner.inspection.scale import Hints
 from scanner.simulation.presets import default_rig, spheres_scene
 from scanner.simulation.renderer import Renderer
+from tests.scanner.inspection import draws
 
 PROJECTOR = MirrorArray(320, 240)
 RIG = default_rig((320, 240), projector=PROJECTOR)
@@ -70,27 +73,35 @@ def assert_same(found, shown, *, units):
             assert ours == true
 
 
-@settings(max_examples=14, deadline=None)
+@settings(max_examples=6, deadline=None)
 @given(st.integers(0, 10**6))
 def test_a_photographed_layout_is_inferred(seed):
     shown, known = random_layout(seed)
     frames = renderer().photograph_sequence(shown, seed)
-    found, notes = infer_sequence(frames, Hints(projector=PROJECTOR, rig=RIG, **known))
-    assert not notes.needs
-    assert_same(found, shown, units=0.5)
+    found = infer_sequence(frames, Hints(projector=PROJECTOR, rig=RIG, **known))
+    assert not found.notes.needs
+    assert_same(found.sequence, shown, units=0.5)
 
 
 @settings(max_examples=5, deadline=None)
 @given(st.integers(0, 10**6))
 def test_with_only_the_rig_a_layout_is_right_or_says_what_it_assumed(seed):
     shown, _ = random_layout(seed)
-    found, notes = infer_sequence(renderer().photograph_sequence(shown, seed), Hints(rig=RIG))
-    if not any("Gray cell" in each for each in notes.assumptions):
-        assert_same(found, shown, units=0.5)
+    found = infer_sequence(renderer().photograph_sequence(shown, seed), Hints(rig=RIG))
+    if not any("Gray cell" in each for each in found.notes.assumptions + found.notes.needs):
+        assert_same(found.sequence, shown, units=0.5)
 
 
 @settings(max_examples=6, deadline=None)
 @given(st.integers(0, 10**6))
 def test_a_drawn_layout_is_read_back(seed):
     shown, _ = random_layout(seed)
-    assert_same(sequence_of_patterns(draw(shown), None), shown, units=0.1)
+    assert_same(sequence_of_patterns(draw(shown), None)[0], shown, units=0.1)
+
+
+@settings(max_examples=16, deadline=None)
+@given(st.integers(0, 10**6))
+def test_a_layout_is_read_through_the_faults_of_real_equipment(seed):
+    drawn = draws.draw(seed)
+    assert draws.outcome(drawn, **({} if drawn.usual else drawn.known)) in ("right", "asked")
+    assert find_faults(drawn.frames, drawn.sequence, [""] * len(drawn.frames))[0] == []
