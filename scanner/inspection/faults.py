@@ -37,7 +37,7 @@ def find_faults(
         """Whether the frames fit without this one. The last pattern then has no frame."""
         last = len(order) - (blocks[-1].frame_count if isinstance(blocks[-1], Phase) else 2)
         after = in_order([*order[:extra], *order[extra + 1 :], order[-1]]).suspects
-        return all(n >= last for n in after) and any(extra < n < last for n in found.suspects)
+        return all(n >= last for n in after) and extra < last - 1 and bool(found.suspects)
 
     copies = exact_copies(frames, sequence) or repeats(samples, found.suspects)
     if copies := [pair for pair in copies if patterns_differ(sequence, *pair)]:
@@ -74,4 +74,6 @@ def _swap(in_order: Callable[[list[int]], Findings], count: int, found: Findings
             after = in_order([{a: b, b: a}.get(n, n) for n in range(count)])
             if not (after.suspects or after.conflicts) and after.sound >= found.sound | {a, b}:
                 mending.append((a, b))
+    if len(mending) > 1:  # neighbours are the likelier
+        mending = [(a, b) for a, b in mending if b == a + 1 and {a, b} <= found.suspects]
     return mending[0] if len(mending) == 1 else None

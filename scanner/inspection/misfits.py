@@ -12,6 +12,7 @@ from patterns.drawing import drawn_shift_turns, square_waves
 from patterns.sequence import PatternSequence, placed_blocks
 from scanner.inspection.parts import (
     STRONG,
+    UNPAIRED,
     Bit,
     Code,
     Fringes,
@@ -23,9 +24,9 @@ from scanner.inspection.parts import (
 from scanner.inspection.relations import COHERENT, against_code, on_edges
 from scanner.inspection.samples import Floats, Samples, mean_phasor
 
-# The worst of the public captures reach a misfit of 0.11, and 0.04 unpaired and backward.
-_MISFIT, _UNPAIRED, _BACKWARD = 0.19, 0.2, 0.14
-_OFF_TURNS = 0.2
+# The worst of the public captures reach a misfit of 0.11, and run backward at 0.05 of their edges.
+_MISFIT, _BACKWARD = 0.19, 0.14
+_OFF_TURNS, _DRIFT_TURNS = 0.2, 0.1  # of fringes from their code: on average, and across the picture
 _REORDER = "Correct their order, or their direction in the layout."
 
 
@@ -57,7 +58,7 @@ def examine(samples: Samples, sequence: PatternSequence, order: list[int], names
         elif isinstance(block, Gray | Waves):
             groups = list(zip(frames[::2], frames[1::2], strict=True) if block.inverses else zip(frames))
             if block.inverses:
-                wrong = [n for pair in groups if unpaired_share(samples, *pair) > _UNPAIRED for n in pair]
+                wrong = [n for pair in groups if unpaired_share(samples, *pair) > UNPAIRED for n in pair]
             if isinstance(block, Waves):
                 for phase, fringes in (each for each in sets if each[0].axis == block.axis and not wrong):
                     wrong = _wrong_waves(samples, sequence, block, groups, phase, fringes)
@@ -69,10 +70,13 @@ def examine(samples: Samples, sequence: PatternSequence, order: list[int], names
         found.sound.update(range(first, first + len(frames)) if clear and not wrong else ())
     if not found.suspects:
         found.gradients = {gray.axis: code.gradient(samples) * gray.cell for gray, code in codes}
-        for phase, fringes in sorted(sets, key=lambda each: each[0].period):
+        for phase, fringes in sorted(sets, key=lambda each: -each[0].period):
             own = phase.direction * fringes.gradient * phase.period
             opening = f"The fringes of {_span(fringes, names)}"
-            if own @ found.gradients.setdefault(phase.axis, own) < 0:
+            coarser = found.gradients.setdefault(phase.axis, own)
+            if np.abs(coarser).max() > phase.period / 3:
+                continue  # the camera's pixels alias them
+            if own @ coarser < 0:
                 found.conflicts.append(f"{opening} run against the other patterns on their axis. {_REORDER}")
             else:
                 found.conflicts += [
@@ -89,7 +93,7 @@ def _span(part: Code | Fringes, names: Sequence[str]) -> str:
 
 
 def _wrong_steps(fringes: Fringes) -> list[int]:
-    if fringes.contrast > 0.15 and (worst := fringes.misfits.max()) > _MISFIT:
+    if fringes.contrast > 0.15 and (worst := fringes.misfits.max()) > max(_MISFIT, 0.35 * fringes.scatter):
         return [fringes.frames[n] for n in np.flatnonzero(fringes.misfits > 0.7 * worst)]
     # Any three frames give a phase, but only fringes give one that runs on.
     return list(fringes.frames) * (
@@ -112,7 +116,7 @@ def _read_code(samples: Samples, block: Gray, groups: list[tuple[int, ...]]) -> 
 
 
 def _wrong_bits(code: Code) -> list[int]:
-    """The frames of the bit at which the code stops running one way, and of the bit before it."""
+    """The frames of the bits at which the code stops running one way."""
     (way, sign), bits = code.heading, code.bits
     doubts, failing, certain = {}, [], False
     for n, bit in enumerate(bits):
@@ -121,7 +125,12 @@ def _wrong_bits(code: Code) -> list[int]:
         finest_judged = 0.45 if n and _leaves_room(bits[n - 1]) else 0.3
         if not bit.edgeless and bit.contrast > STRONG and bit.flips.max() < finest_judged:
             doubts[n] = doubt
-        impossible = n > 0 and _cannot_follow(bits[n - 1], bit)
+        if n == 0 or bits[n - 1].cells <= 2:  # it has two edges at most
+            impossible = bool(
+                bit.contrast > STRONG and bit.lag <= 2 and bit.flips.max() > 0.12 and doubt > 0.3
+            )
+        else:
+            impossible = _cannot_follow(bits[n - 1], bit)
         certain |= impossible
         if impossible or (n and bits[n - 1].cells > 2 if bit.edgeless else doubt > _BACKWARD):
             failing.append(n)
@@ -129,7 +138,9 @@ def _wrong_bits(code: Code) -> list[int]:
     certain |= any(d > 0.8 or min(d, doubts.get(n + 1, 0)) > 2 * _BACKWARD for n, d in doubts.items())
     if bits[-1].cells < 8 or not (certain or doubts.get(max(doubts, default=0), 0) > _BACKWARD):
         return []
-    return [frame for bit in bits[max(failing[0] - 1, 0) : failing[0] + 1] for frame in bit.frames]
+    first = failing[0]  # a bit with few edges or none may be the wrong one, and show it only in the next
+    blamed = [first - 1] * (first > 0 and bits[first - 1].cells <= 2) + [n for n in failing if n <= first + 1]
+    return [frame for n in blamed for frame in bits[n].frames]
 
 
 def _leaves_room(bit: Bit) -> bool:
@@ -163,6 +174,7 @@ def _wrong_waves(
     best = drawn[:, np.einsum("kop,kp->op", drawn, seen).argmax(axis=0), np.arange(len(turns))]
     agreement, contrast = (best * seen).sum(axis=1) / np.abs(seen).sum(axis=1).clip(1e-6), seen.std(axis=1)
     poor = (agreement < 0.7 * np.median(agreement)) & (contrast > 0.5 * np.median(contrast))
+    poor |= np.median(agreement) < 0.7  # no better than the best order does by chance
     return [frame for n in np.flatnonzero(poor) for frame in groups[n]]
 
 
@@ -172,21 +184,29 @@ def _against_cells(
     position, turns = on_edges(samples, code, phase.direction * fringes.turns)
     if len(position) < 30:
         return
-    left = mean_phasor(
-        turns - ((position - gray.start) * gray.cell - 0.5) / phase.period - phase.offset_deg / 360
+    turns = turns - ((position - gray.start) * gray.cell - 0.5) / phase.period - phase.offset_deg / 360
+    left = mean_phasor(turns)
+    off = float(np.angle(left)) / (2 * np.pi)
+    apart = position - position.mean()
+    drift = (
+        apart
+        @ np.sin(2 * np.pi * (turns - off))
+        / max(float(apart @ apart), 1e-9)
+        * np.ptp(position)
+        / (2 * np.pi)
     )
     ratio = (
         np.hypot(*fringes.gradient) * phase.period / max(np.hypot(*code.gradient(samples)) * gray.cell, 1e-9)
     )
-    if abs(left) < COHERENT or not 0.7 < ratio < 1.4:
+    if abs(left) < COHERENT or abs(drift) > _DRIFT_TURNS or not 0.7 < ratio < 1.4:
         line = against_code(samples, code, fringes)
         if line.coherence > 0.6 and abs(line.frequency * phase.period / gray.cell - 1) > 1e-3:
             yield (
                 f"repeat every {1 / line.frequency:.4g} Gray cells, but the layout's period and cell give "
                 f"{phase.period / gray.cell:.4g}. Correct one of them."
             )
-    elif (off := abs(np.angle(left)) / (2 * np.pi)) > _OFF_TURNS:
+    elif abs(off) > _OFF_TURNS:
         yield (
-            f"lie {off * phase.period:.1f} units from where the Gray code of {_span(code, names)} puts them. "
+            f"lie {abs(off) * phase.period:.1f} units from where the Gray code of {_span(code, names)} puts them. "
             "Check their offset_deg in the layout and, if that is right, capture again."
         )

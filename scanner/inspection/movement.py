@@ -10,8 +10,8 @@ from patterns.sequence import PatternSequence, placed_blocks
 from scanner.inspection.samples import scattered
 
 _PIXELS = 6000
-# No pattern gives a pixel more light than a white picture does, and a balanced set shows a third of that.
-_MOST_GAIN, _MARGIN = 3, 0.25
+# No pattern gives a pixel more light than a white picture does, and a balanced set shows a quarter of that or more.
+_MOST_GAIN, _MARGIN = 4, 0.3
 # Of the lit pixels. Outlines are thin: more than this is a wrong frame or another light.
 _FEWEST, _MOST = 0.004, 0.2
 
@@ -45,9 +45,12 @@ def moved_at(frames: NDArray[Any], sequence: PatternSequence, sound: set[int]) -
     }
     bright = [each for each, envelope in envelopes.items() if np.median(envelope) > 0.5 * typical]
     for reference in dict.fromkeys(bright[:1] + bright[-1:]):
-        counts = np.count_nonzero(
-            light[shown] > _MOST_GAIN * envelopes[reference] + _MARGIN * typical, axis=1
-        )
+        bound = _MOST_GAIN * envelopes[reference] + _MARGIN * typical
+        if (light[shown] > bound).sum(axis=1).max() <= 8:
+            continue
+        # A camera's automatic exposure may brighten a whole frame.
+        gains = np.percentile(light[shown] / (envelopes[reference] + 0.1 * typical), 80, axis=1).clip(1)
+        counts = np.count_nonzero(light[shown] > gains[:, None] * bound, axis=1)
         if max(_FEWEST * len(swing), 8) < counts.max() < _MOST * len(swing):
             odd = [shown[n] for n in np.flatnonzero(counts > counts.max() / 8)]
             if later := [n for n in odd if n > reference.start]:

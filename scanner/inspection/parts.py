@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.blocks import Black, Skip, White
-from scanner.inspection.samples import Floats, Mask, Samples
+from scanner.inspection.samples import Floats, Mask, Samples, mean_phasor
 
 _LEVELS, _PHASES = 12, 8
 _MIN_FLIPS = 12
 # Signals that vary less than this show no stripes, or only what blur has left of them.
 FAINT = 0.35
 STRONG = 0.45
+UNPAIRED = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,12 @@ class Plain:
     block: White | Black | Skip
 
 
-def read_plain(samples: Samples, frame: int) -> Plain:
+def read_plain(samples: Samples, frame: int, *, dim: bool = False) -> Plain:
+    """Automatic exposure makes a white frame ``dim``."""
     signal = np.sort(samples.signals[frame, 0])
     low, middle, high = signal[[len(signal) // 25, len(signal) // 2, -len(signal) // 25]]
-    white, black = low > 0.2 and middle > 0.7, high < -0.3 and middle < -0.7
+    white = low > -0.3 and middle > 0.1 and high - low < 1 if dim else low > 0.2 and middle > 0.7
+    black = high < -0.3 and middle < -0.7
     return Plain((frame,), White() if white else Black() if black else Skip())
 
 
@@ -64,7 +67,7 @@ def read_fringes(samples: Samples, frames: Iterable[int]) -> Fringes:
     phase = ((angles[0] / np.pi + 1) * (_PHASES / 2.001)).astype(np.intp)
     counts = np.bincount(phase)
     # Flicker adds the same to every phase, and the decoder can remove it.
-    steady = left - 0.6 * left.mean(axis=1, keepdims=True)
+    steady = left - (1 - 0.4 * abs(mean_phasor(angles[0] / (2 * np.pi)))) * left.mean(axis=1, keepdims=True)
     squares = [np.sum(np.bincount(phase, each) ** 2 / np.maximum(counts, 1)) for each in steady]
     turns = angles / np.float32(2 * np.pi)
     misfits = np.sqrt(np.array(squares) / len(phase))
@@ -159,9 +162,9 @@ def plane(samples: Samples, frames: tuple[int, ...]) -> Floats:
 
 
 def unpaired_share(samples: Samples, pattern: int, inverse: int) -> float:
-    """Where the two do not add up to the same light as elsewhere. Fine stripes may be dimmer."""
+    """Where both are dark, or 1 if both are plain. Fine stripes may be dimmer, and clipping brightens."""
     mean = (samples.signals[pattern, 0] + samples.signals[inverse, 0]) / 2
-    return float(np.mean(np.abs(mean - min(max(mean.mean(), -0.6), 0.35)) > 0.5))
+    return 1.0 if abs(level := mean.mean()) > 0.95 else float(np.mean(mean < min(level, 0) - 0.55))
 
 
 def read_bits(

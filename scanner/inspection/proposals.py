@@ -10,6 +10,7 @@ import numpy as np
 from patterns.blocks import MAX_BITS
 from scanner.inspection.parts import (
     FAINT,
+    UNPAIRED,
     Bit,
     Code,
     Fringes,
@@ -44,6 +45,9 @@ def propose(samples: Samples) -> list[Reading]:
     count = len(samples.signals)
     plain = [read_plain(samples, frame) for frame in range(count)]
     offers: list[tuple[Part, float]] = [(each, float(each.block.kind != "skip")) for each in plain]
+    if "white" not in map(_kind, plain):
+        dim = (read_plain(samples, frame, dim=True) for frame in range(count))
+        offers += [(each, _SPARE_PLAIN - 0.1) for each in dim if _kind(each) == "white"]
     offers += [*_fringe_offers(samples), *_code_offers(samples)]
     best, starting = np.zeros(count), defaultdict(list)
     for part, score in offers:
@@ -89,7 +93,11 @@ def _fringe_offers(samples: Samples) -> Iterator[tuple[Fringes, float]]:
                 found = read_fringes(samples, order)
                 fits = np.clip(1 - 1.5 * found.misfits, 0, 1) * max(1 - 0.5 * found.scatter**2, 0)
                 score = min(found.steadiness / 0.85, 1) * float(fits.sum())
-                if score > 0.4 * steps:
+                # The top two bits of a Gray code are a quarter turn apart too, but have only two levels.
+                bits = (
+                    np.mean(np.abs(glance[order]) > 0.7) > 0.85 and np.ptp(found.gradient @ samples.xy) < 1.2
+                )
+                if score > 0.4 * steps and not bits:
                     yield found, score - _PART_COST - _ODD_ORDER_COST * (order is not run)
 
 
@@ -101,14 +109,16 @@ def _code_offers(samples: Samples) -> Iterator[tuple[Code, float]]:
     for (stride, gap), way, top in product(orders, (1, -1), range(count)):
         places = range(top, -1 if way < 0 else count, way * stride)[: abs(gap) if abs(gap) > 1 else MAX_BITS]
         groups = [(n, n + gap)[: 1 + bool(gap)] for n in places[:MAX_BITS] if 0 <= n + gap < count]
-        oddness = (gap < 0) + (stride > 1 + (abs(gap) == 1))
+        oddness = (gap < 0) + 3 * (stride > 1 + (abs(gap) == 1))
         bits: tuple[Bit, ...] = ()
-        if len(groups) < 2 or groups[0][0] != top or (gap and unpaired_share(samples, *groups[0]) > 0.3):
+        if len(groups) < 2 or groups[0][0] != top or (gap and unpaired_share(samples, *groups[0]) > UNPAIRED):
             continue
         for bit in read_bits(samples, ((group, plane(samples, group)) for group in groups)):
             bits += (bit,)
             scores = _bit_scores(Code(bits))
-            if bit.unpaired > 0.3 or (scores[-1] < 0.3 and (bit.cells > 4 or bit.flips.max() > 0.2)):
+            if bit.unpaired > UNPAIRED or (
+                scores[-1] < 0.3 and (bit.cells > 4 or (bit.lag <= 2 and not bit.edgeless))
+            ):
                 break
             if bit.cells > 2 and not bit.edgeless:
                 total = sum(s * (1 + bool(gap) * (1 - b.unpaired)) for s, b in zip(scores, bits, strict=True))
@@ -129,7 +139,9 @@ def _bit_scores(code: Code) -> list[float]:
     scores = [max(each, 0.0) for each in code.steadiness]
     for index, (above, bit) in enumerate(zip((None, *code.bits), code.bits, strict=False)):
         if above is None or above.cells <= 2:  # stripes this wide have two levels, unlike fringes
-            scores[index] = (_EDGELESS if bit.edgeless else scores[index]) * min(bit.crisp / 0.85, 1) ** 2
+            # Its few edges may lie at a step in the scene, and the finer bits then vouch for it.
+            least = _EDGELESS if bit.edgeless else _UNRESOLVED * (max(scores[index + 1 :], default=0) > 0.9)
+            scores[index] = max(least, scores[index] * (not bit.edgeless)) * min(bit.crisp / 0.85, 1) ** 2
         elif above.cells > 8:
             blurred = bit.contrast < FAINT and above.contrast < 0.85
             aliased = bit.even and above.lag == 0 and above.flips.max() > 0.2

@@ -1,6 +1,7 @@
 """How the parts on one axis relate: each set of fringes against the Gray cells, or against the others."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise, takewhile
 
@@ -10,6 +11,8 @@ from scanner.inspection.parts import Code, Fringes
 from scanner.inspection.samples import Floats, Samples, mean_phasor, wrapped
 
 COHERENT = 0.5
+# How common a count of fringes is, by what it shares with 80. Multiples of 8 and 10 are commonest.
+_ROUND = {1: 0.65, 2: 0.7, 4: 0.8, 5: 0.8}
 # A simple ratio is taken if it changes the phase across the view by less than this, in turns.
 _SNAP_TURNS = 0.06
 
@@ -48,6 +51,7 @@ def without_ripple(fringes: Fringes, among: list[Fringes]) -> Floats:
     """Over many periods all phases are equally common, unless gamma has bunched them once a step."""
     steps = len(fringes.frames)
     even = [e for e in (fringes, *among) if len(e.frames) == steps and abs(mean_phasor(e.turns[0])) < 0.2]
+    even.sort(key=lambda each: -float(np.hypot(*each.gradient)))
     if not even or steps > 5:
         return fringes.turns
     terms = {n: mean_phasor(n * even[0].turns[:, ::2]).real for n in range(steps, 7 * steps, steps)}
@@ -106,19 +110,17 @@ def among_fringes(
     if np.ptp(np.percentile(across, [2, 98])) > 1.5:
         return None
     attempts = []
-    for common in (0, 0.5, -0.25, 0.25, -step, step)[: None if sum(top) else 1]:
-        shifted = turns[:, 0] - common
-        position, found = _descend(shifted, _frequencies(shifted, ladder))
-        usual = max(abs(offset) for _, offset, _ in found) < 0.12
-        related = [  # a usual reading is no accident, however much bounced light bends the coarse phase
-            Relation(frequency, common + offset * (not usual), way, min(coherence * (1 + usual), 1))
-            for (frequency, offset, coherence), way in zip(found, directions, strict=True)
-        ]
+    for common, usual in {0: 1.0, 0.5: 0.75, -0.25: 0.6, 0.25: 0.6, -step: 0.6, step: 0.6}.items():
+        position, related, fit = _descend(turns[:, 0] - common, ladder)
         broken = np.mean(np.abs((apart := position - across) - np.median(apart)) > 0.5) > 0.1
-        attempts.append(
-            ((min(each.coherence for each in related) < COHERENT, broken, not usual), related, position)
-        )
-    return min(attempts, key=lambda each: each[0])[1:]
+        attempts.append((fit * usual * (0.5 if broken else 1), common, related, position))
+        if not sum(top):  # a beat starts where its sets agree, whatever their phase there
+            break
+    _, common, related, position = max(attempts, key=lambda each: each[0])
+    return [
+        replace(e, offset=e.offset + common, direction=way)
+        for e, way in zip(related, directions, strict=True)
+    ], position
 
 
 def _ladder(samples: Samples, turns: Floats, along: Floats) -> dict[tuple[int, ...], float]:
@@ -139,7 +141,7 @@ def _ladder(samples: Samples, turns: Floats, along: Floats) -> dict[tuple[int, .
     return {mix: rates[mix] for mix in ordered}
 
 
-def _frequencies(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tuple[int, ...], float]:
+def _regressed(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tuple[int, ...], float]:
     """Of each mix, in those of the slowest. They are fitted to the finest fringes, which have least noise."""
     top = next(iter(ladder))
     position, found = np.dot(top, turns) % 1, {top: 1.0}
@@ -152,36 +154,44 @@ def _frequencies(turns: Floats, ladder: dict[tuple[int, ...], float]) -> dict[tu
     return {mix: slope / slopes[top] for mix, slope in slopes.items()}
 
 
-def _descend(
-    turns: Floats, frequencies: dict[tuple[int, ...], float]
-) -> tuple[Floats, list[tuple[float, float, float]]]:
-    """Each set's frequency, offset and coherence. A whole frequency with no offset is preferred."""
-    top = next(iter(frequencies))
-    position, found = np.dot(top, turns) % 1, {top: (1.0, 0.0, 1.0)}
-    span = max(float(np.ptp(np.percentile(position, [2, 98]))), 1e-3)
-    for above, mix in pairwise(frequencies):
-        own, frequency = np.dot(mix, turns), frequencies[mix] * found[above][0] / frequencies[above]
-        coherence = abs(mean_phasor(own - frequency * position))
-        # What scatters the phases, such as ripple on the coarser stage, tilts the line too.
-        scatter = np.sqrt(-2 * np.log(np.clip(coherence, 1e-9, 1))) / (2 * np.pi)
-        tolerance = min((0.06 + 3 * scatter) / span, 0.06 * frequency)
-        whole = [n for n in range(int(frequency) - 3, int(frequency) + 5) if abs(n - frequency) <= tolerance]
-        misses = {
-            n: abs(mean_turns(own - n * position)) + 0.1 * abs(n - frequency) / tolerance for n in whole
-        }
-        frequency = min(misses, key=misses.__getitem__, default=frequency)
+def _descend(turns: Floats, ladder: dict[tuple[int, ...], float]) -> tuple[Floats, list[Relation], float]:
+    """The positions, each set's relation to them, and how well that keeps to convention.
+
+    Gamma and bounced light bend a coarse phase, so a whole and round count of fringes that starts in step
+    is taken unless a free line fits far better.
+    """
+    top = next(iter(ladder))
+    rates, doubt = (ladder, 0.15) if sum(top) else (_regressed(turns, ladder), 0.05)
+    position, found, fit = np.dot(top, turns) % 1, {top: Relation(1, 0, 1, 1)}, 1.0
+    for above, mix in pairwise(ladder):
+        own, rough = np.dot(mix, turns), found[above].frequency * rates[mix] / rates[above]
+        frequency, coherence = fit_line(position, own, rough, 2 * doubt * rough)
+        whole = {}
+        for count in range(math.ceil(rough * (1 - 2.5 * doubt)), math.floor(rough * (1 + 2.5 * doubt)) + 1):
+            phasor = mean_phasor(own - count * position)
+            likely = math.exp(-0.5 * (math.log(count / rough) / doubt) ** 2) * _ROUND.get(
+                math.gcd(count, 80), 1
+            )
+            whole[count] = (phasor.real if sum(top) else abs(phasor)) * likely, phasor
+        count = max(whole, key=lambda each: whole[each][0], default=0)
+        if count and (strength := whole[count][1].real if sum(top) else abs(whole[count][1])) > max(
+            0.15, coherence**3 * 0.9
+        ):
+            frequency, coherence, fit = count, max(strength, COHERENT), fit * whole[count][0]
+        else:
+            fit *= 0.1 * coherence
         offset = mean_turns(own - frequency * position)
-        found[mix] = frequency, offset, abs(mean_phasor(own - frequency * position))
         position = position + wrapped(own - offset - frequency * position) / frequency
-    return position, [found[tuple(mix)] for mix in np.eye(len(turns), dtype=int)]
+        found[mix] = Relation(frequency, offset * (frequency != count or abs(offset) > 0.2), 1, coherence)
+    return position, [found[tuple(mix)] for mix in np.eye(len(turns), dtype=int)], fit
 
 
 def _simple(value: float, tolerance: float, denominator: int) -> float:
-    """The simplest fraction within the tolerance, or else the value."""
+    """The simplest fraction within the tolerance, or a whole ratio within four times that, or else the value."""
     for limit in range(1, denominator + 1):
         near = float(Fraction(value).limit_denominator(limit)) if value > 0.75 else 0.0
         if value <= 0.75 and (inverse := Fraction(1 / value).limit_denominator(limit)):
             near = float(1 / inverse)
-        if abs(near - value) <= tolerance:
+        if abs(near - value) <= tolerance * (4 if limit == 1 else 1):
             return near
     return value

@@ -256,7 +256,12 @@ def _oddness(option: dict[Axis, Scale], axes: dict[Axis, Coded]) -> tuple[bool, 
     rates = [option[axis].unit * float(np.hypot(*coded.gradient)) for axis, coded in axes.items()]
     usual = x.usual and y.usual
     spanned = not (axes["x"].code and axes["y"].code) or all(math.log2(s.unit).is_integer() for s in (x, y))
-    return abs(math.log(rates[0] / rates[1])) > 0.5, not (x.unit == y.unit or (usual and spanned)), not usual
+    return (
+        abs(math.log(rates[0] / rates[1])) > 0.5,
+        not (x.unit == y.unit or (usual and spanned)),
+        not usual,
+        bool(x.start) != bool(y.start),
+    )
 
 
 class RigCheck:

@@ -224,7 +224,7 @@ SPOILERS = {
 
 
 def outcome(drawn, **known):
-    """How inference ends: right, asked (and then right), refused, warned (and wrong) or silent (and wrong)."""
+    """How inference ends: right, asked (then right), refused, warned (but wrong) or silent (and wrong)."""
     try:
         found = infer_sequence(drawn.stored, Hints(rig=drawn.rig, **known))
     except NotUnderstoodError:

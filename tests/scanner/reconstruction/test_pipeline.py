@@ -60,5 +60,7 @@ def test_a_dark_scan_says_what_to_change_and_is_not_saved(small_recording, tmp_p
 
 
 def test_frames_in_the_wrong_order_are_not_decoded_silently(small_recording):
-    with pytest.warns(scanner.ScannerWarning, match="lists the frames as they were shown"):
+    with pytest.warns(scanner.ScannerWarning) as said:
         scanner.reconstruct(replace(small_recording, frames=small_recording.frames[::-1]))
+    assert "patterns do not match frames[" in str(said[0].message)
+    assert "lists the frames as they were shown" in str(said[1].message)
