@@ -1,92 +1,78 @@
-"""Finding a whole chessboard."""
+"""Proposing and measuring the corners of a chessboard."""
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.boards.board import Board, Floats
-from calibration.boards.grids import local_axes, most_upright, numberings
-from calibration.boards.images import Preview, previews
-from calibration.boards.refining import Features, Grey, refine_corners
+from calibration.boards.grids import Cells, local_map
+from calibration.boards.images import Bytes, Picture, Preview
+from calibration.boards.refining import Features, refine_corners
+from calibration.boards.surveying import Grid, Seed, survey
 
-_SIDES = (640, 1100)
-
-
-def find_chessboard(image: Grey, board: Board, towards: float | None) -> Features | None:
-    """All the corners, in id order."""
-    for preview in previews(image, _SIDES):
-        grid = _grid(image, preview, (board.columns, board.rows))
-        if grid is None:
-            continue
-        cells = np.indices(grid.shape[:2]).reshape(2, -1).T
-        ways = numberings(cells, grid.reshape(-1, 2), board)
-        if not ways:
-            continue
-        ways = [way for way in ways if _starts_dark(image, way, board)] or ways
-        pixels = most_upright(ways, board, towards)
-        axes = local_axes(board.points[:, :2] / board.pitch_mm, pixels)
-        if axes is not None:
-            return refine_corners(image, pixels, axes, reach=0.5)
-    return None
+# The time of OpenCV's classic search grows with the square of the specks: to minutes in a large noisy image.
+_MOST_SPECKS = 20_000
 
 
-def count_corners(image: Grey, board: Board) -> tuple[int, int] | None:
-    """The inner corners along each side of whatever chessboard is in view."""
-    starts = {(3, 3), (max(3, board.columns - 1), max(3, board.rows - 1))}  # a near guess does better
-    grids = (_grid(image, preview, start) for preview in previews(image, _SIDES) for start in sorted(starts))
-    counts = [(len(grid[0]), len(grid)) for grid in grids if grid is not None]
-    return max(counts, key=lambda count: count[0] * count[1], default=None)
+def quick_grids(picture: Picture, board: Board) -> Iterator[Grid]:
+    """Chessboards of any counts, from searches of small copies. A near guess of the counts does better."""
+    rows, columns = board.shape
+    for least in dict.fromkeys([(max(3, columns - 1), max(3, rows - 1)), (3, 3)]):
+        for preview in picture.evened(640, 1100):
+            yield from _surveyed(picture, _by_sectors(preview, least, cv2.CALIB_CB_LARGER))
 
 
-def _grid(image: Grey, preview: Preview, least: tuple[int, int]) -> Floats | None:
-    """Corners (rows, columns, 2). The grid may grow, so part of a larger board cannot pass for ours."""
-    cv2.setRNGSeed(0)  # the search draws random numbers
-    found, corners, meta = cv2.findChessboardCornersSBWithMeta(preview.image, least, cv2.CALIB_CB_LARGER)
-    if not found:
-        return None
-    grid = preview.to_full(corners).reshape(*meta.shape, 2)
-    for _ in range(4):  # OpenCV may take the board's outline for a row of corners
-        if len(grid) > 3 and not _row_is_inner(image, grid):
-            grid = grid[:-1]
-        grid = np.rot90(grid)
-    for _ in range(4):  # and it often stops short of the board's edge
-        while (row := _next_row(image, grid)) is not None:
-            grid = np.concatenate([grid, row[None]])
-        grid = np.rot90(grid)
-    return grid
+def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
+    """From both of OpenCV's searches as a user would call them, on a small copy and then on the image."""
+    counts = board.columns, board.rows
+    for preview in picture.plain(800, picture.size.max()):
+        yield from _surveyed(picture, _by_sectors(preview, counts, 0))
+        yield from _surveyed(picture, _by_quadrangles(preview, counts))
 
 
-def _row_is_inner(image: Grey, grid: Floats) -> bool:
-    """Whether the tones beyond the grid's last row alternate, opposite to those before it."""
-    middles = (grid[-2:, 1:] + grid[-2:, :-1]) / 2
-    outwards = 0.3 * (middles[1] - middles[0])
-    before, beyond = (np.diff(_tones(image, middles[1] + side * outwards)) for side in (-1, 1))
-    return bool(-before @ beyond > 0.25 * (before @ before))
-
-
-def _tones(image: Grey, pixels: Floats) -> Floats:
-    x, y = np.moveaxis(np.rint(pixels).astype(np.intp), -1, 0)
-    return np.asarray(image[y.clip(0, image.shape[0] - 1), x.clip(0, image.shape[1] - 1)], np.float64)
-
-
-def _next_row(image: Grey, grid: Floats) -> Floats | None:
-    """The corners after the grid's last row, if the board goes on."""
-    cells = np.indices((4, grid.shape[1]), dtype=np.float64).reshape(2, -1).T
-    homography, _ = cv2.findHomography(cells[: -grid.shape[1]], grid[-3:].reshape(-1, 2))
-    if homography is None:
-        return None
-    mapped = np.asarray(cv2.perspectiveTransform(cells[None], homography)[0], np.float64)
-    *_, last, following = mapped.reshape(4, -1, 2)
-    guess, axes = grid[-1] + following - last, local_axes(cells, mapped)
-    if axes is None or not ((guess > 0) & (guess < image.shape[::-1])).all():
-        return None
-    features = refine_corners(image, guess, axes[-len(guess) :], reach=0.4)
-    if features.good.mean() < 0.7 or np.linalg.norm(features.pixels - grid[-1], axis=1).min() < 3:
-        return None
-    return np.where(features.good[:, None], features.pixels, guess)
-
-
-def _starts_dark(image: Grey, pixels: Floats, board: Board) -> bool:
+def starts_dark(picture: Picture, board: Board, ids: NDArray[np.intp], pixels: Floats) -> bool:
     """Whether the squares of the first square's colour are the darker ones."""
-    grid = pixels.reshape(*board.shape, 2)
-    rise = np.diff(_tones(image, (grid[:-1, :-1] + grid[1:, 1:]) / 2), axis=1)
-    return bool(np.sign(rise * (-1) ** np.indices(rise.shape).sum(axis=0)).sum() > 0)
+    cells = np.column_stack(np.divmod(ids, board.columns)[::-1])
+    _, axes = local_map(cells, pixels, cells)
+    same, other = (picture.tones(pixels + axes @ step) for step in ((0.15, 0.15), (0.15, -0.15)))
+    return bool(np.sign((other - same) * _alternating(cells)).sum() > 0)
+
+
+def _by_sectors(preview: Preview, counts: tuple[int, int], flags: int) -> Seed | None:
+    cv2.setRNGSeed(0)  # the search draws random numbers
+    found, corners, meta = cv2.findChessboardCornersSBWithMeta(preview.image, counts, flags)
+    return (_cells(*meta.shape), preview.to_full(corners)) if found else None
+
+
+def _by_quadrangles(preview: Preview, counts: tuple[int, int]) -> Seed | None:
+    while _specks(preview.image) > _MOST_SPECKS:
+        small = cv2.resize(preview.image, None, fx=0.7, fy=0.7, interpolation=cv2.INTER_AREA)
+        preview = Preview(np.asarray(small, np.uint8), preview.scale / 0.7)
+    found, corners = cv2.findChessboardCorners(preview.image, counts)
+    return (_cells(*counts[::-1]), preview.to_full(corners)) if found else None
+
+
+def _specks(image: Bytes) -> int:
+    """The dark patches that the classic search would take up as possible squares."""
+    dark = cv2.adaptiveThreshold(image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY_INV, 101, 0)
+    return cv2.connectedComponents(cv2.erode(dark, np.ones((2, 2), np.uint8)))[0]
+
+
+def _cells(rows: int, columns: int) -> Cells:
+    return np.indices((rows, columns)).reshape(2, -1)[::-1].T
+
+
+def _alternating(cells: Cells) -> NDArray[np.intp]:
+    return np.asarray(1 - 2 * (cells.sum(axis=1) % 2))
+
+
+def _surveyed(picture: Picture, seed: Seed | None) -> Iterator[Grid]:
+    def measure(cells: Cells, pixels: Floats, axes: Floats) -> Features:
+        found = refine_corners(picture, pixels, axes, reach=0.5)
+        return replace(found, contrast=found.contrast * _alternating(cells))
+
+    if seed is not None and (grid := survey(picture, seed, measure)):
+        yield grid

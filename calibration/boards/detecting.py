@@ -1,18 +1,19 @@
 """From an image to a board's features."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibration.boards import chessboard, circles
 from calibration.boards.board import Board
 from calibration.boards.charuco import find_charuco
-from calibration.boards.chessboard import find_chessboard
-from calibration.boards.circles import find_circles
 from calibration.boards.detection import Detection
-from calibration.boards.grids import heading
-from calibration.boards.images import as_grey
+from calibration.boards.grids import Ids, heading, most_upright
+from calibration.boards.images import Picture
+from calibration.boards.refining import Features
 from calibration.boards.spec import parse_board
-
-_LEAST_FEATURES = 6
+from calibration.boards.surveying import LEAST_FEATURES, Grid, undisturbed
 
 
 def detect(image: ArrayLike, board: Board | str, *, like: Detection | None = None) -> Detection | None:
@@ -22,20 +23,39 @@ def detect(image: ArrayLike, board: Board | str, *, like: Detection | None = Non
     that looks the same when turned is numbered from the upper left, or to agree with ``like``, the
     other camera's detection of the same pose.
     """
-    board, grey = parse_board(board), as_grey(image)
-    towards = None if like is None else heading(board.points[like.ids, :2], like.pixels)
-    ids, printed, features = np.arange(len(board.points)), board, None
-    if board.kind == "chessboard":
-        features = find_chessboard(grey, board, towards)
-    elif board.kind == "charuco":
-        if part := find_charuco(grey, board):
-            ids, features, printed = part
-    elif grid := find_circles(grey, board, towards):
-        features, printed = grid
-    if features is None or features.good.sum() < max(_LEAST_FEATURES, len(ids) / 2):
+    board, picture = parse_board(board), Picture(image)
+    if board.kind == "charuco":
+        part = find_charuco(picture, board)
+        return None if part is None else _detection(*part)
+    towards = None if like is None else heading(board, like.ids, like.pixels)
+    for grid in _grids(picture, board):
+        if whole := grid.as_board(board, picture):
+            ways, features = whole
+            if board.has_circles:
+                board = circles.as_printed(board, features)
+            else:
+                ways = [way for way in ways if chessboard.starts_dark(picture, board, way, features.pixels)] or ways
+            return _detection(most_upright(ways, features.pixels, board, towards), features, board)
+    return None
+
+
+def _grids(picture: Picture, board: Board) -> Iterator[Grid]:
+    """Ours first, which are quick and see in poor light. OpenCV's own searches have the last word."""
+    if board.has_circles:
+        yield from circles.quick_grids(picture)
+        yield from circles.opencv_grids(picture, board)
+    else:
+        yield from chessboard.quick_grids(picture, board)
+        yield from chessboard.opencv_grids(picture, board)
+
+
+def _detection(ids: Ids, features: Features, board: Board) -> Detection | None:
+    if len(ids) < LEAST_FEATURES:
         return None
-    good = features.good
-    if np.linalg.matrix_rank(board.points[ids[good]] - board.points[ids[good][0]]) < 2:
+    order = np.argsort(ids)
+    kept = order[undisturbed(board.points[ids, :2] / board.spacing_mm, features)[order]]
+    ids, features = ids[kept], features[kept]
+    if np.linalg.matrix_rank(board.points[ids] - board.points[ids[0]]) < 2:
         return None
-    sigma, blur = (float(np.median(values[good])) for values in (features.sigma_px, features.blur_px))
-    return Detection(ids[good], features.pixels[good], sigma, blur, printed)
+    sigma, blur = (float(np.median(values)) for values in (features.sigma_px, features.blur_px))
+    return Detection(ids, features.pixels, sigma, blur, board)

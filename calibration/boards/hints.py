@@ -1,80 +1,80 @@
 """What is in an image where the stated board was not found."""
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibration.boards import chessboard, circles
 from calibration.boards.board import Board, BoardError
-from calibration.boards.charuco import place_markers, read_markers
-from calibration.boards.chessboard import count_corners
-from calibration.boards.circles import lattices
-from calibration.boards.grids import numberings
-from calibration.boards.images import as_grey
-from calibration.boards.refining import Grey
+from calibration.boards.charuco import Markers, place_markers, read_markers
+from calibration.boards.images import Picture
 from calibration.boards.spec import parse_board
+from calibration.boards.surveying import Grid
+
+_LEAST_FEATURES = 12  # fewer may be chance
 
 
 def missing_hint(image: ArrayLike, board: Board | str) -> str | None:
     """A sentence on the board that the image does show, if it is not the one stated."""
-    board, grey = parse_board(board), as_grey(image)
-    if board.kind == "charuco":
-        return _charuco_hint(grey, board) or _chessboard_hint(grey, board)
-    return _chessboard_hint(grey, board) or _circles_hint(grey, board)
-
-
-def _chessboard_hint(image: Grey, board: Board) -> str | None:
-    counts = count_corners(image, board)
-    if counts is None or counts[0] * counts[1] < 12:  # so few may be chance
+    board, picture = parse_board(board), Picture(image)
+    seen = max(read_markers(picture, None), key=lambda markers: len(markers.numbers), default=None)
+    if seen is not None and (hint := _charuco_hint(seen, board)):
+        return hint
+    # Squares can pass for blobs and the gaps between circles for corners, but each fits its own model best.
+    grids = [(grid, ("chessboard",)) for grid in chessboard.quick_grids(picture, board)]
+    grids += [(grid, ("circles", "staggered-circles")) for grid in circles.quick_grids(picture)]  # type: ignore[misc]
+    grids = [each for each in grids if len(each[0].cells) >= _LEAST_FEATURES]
+    if not grids:
         return None
-    if not board.has_circles and sorted(counts) == sorted(board.shape):
+    grid, kinds = max(grids, key=lambda each: len(each[0].cells))
+    return _grid_hint(picture, grid, kinds, board)
+
+
+def _grid_hint(picture: Picture, grid: Grid, kinds: tuple[str, ...], board: Board) -> str | None:
+    whole = (other for kind in kinds for other in _spanning(grid, kind, board) if grid.as_board(other, picture))
+    other = min(whole, key=lambda each: len(each.points), default=None)
+    feature = "circle" if "circles" in kinds else "inner corner"
+    if other is None:
+        return (
+            f"The image shows {len(grid.cells)} {feature}s of a grid that is not whole. "
+            f"Keep every {feature} in view, lit and free of glare."
+        )
+    if other.kind == board.kind and grid.as_board(board, picture):
         return None
-    columns, rows = sorted(counts, reverse=board.columns >= board.rows)
-    spec = f"chessboard:{columns}x{rows}:{board.pitch_mm:g}"
-    if board.kind == "chessboard" and (columns + 1, rows + 1) == (board.columns, board.rows):
-        return f"A chessboard is counted by its inner corners, not its squares: use {spec}."
-    return f"The image shows {columns}x{rows} inner corners. If that is the whole board, use {spec}."
+    if other.has_circles:
+        return f"The image shows a grid of circles. If that is the whole board, use {other}."
+    if (other.kind, other.columns + 1, other.rows + 1) == (board.kind, board.columns, board.rows):
+        return f"A chessboard is counted by its inner corners, not its squares: use {other}."
+    return f"The image shows {other.columns}x{other.rows} inner corners. If that is the whole board, use {other}."
 
 
-def _circles_hint(image: Grey, board: Board) -> str | None:
-    lattice = max(lattices(image), key=lambda grid: len(grid.cells), default=None)
-    if lattice is None:
-        return None
-    for kind, stride in (("circles", 1), ("staggered-circles", 2)):
-        cells = lattice.cells_of(kind)
-        spans = sorted(np.ptp(cells, axis=0) + 1, reverse=board.columns >= board.rows)
-        for width, height in (spans, spans[::-1]):
-            with suppress(BoardError):
-                other = Board(kind, width // stride, height, board.pitch_mm)
-                if numberings(cells, lattice.pixels, other):
-                    if (kind, other.shape) == (board.kind, board.shape):
-                        return None
-                    return f"The image shows a grid of circles. If that is the whole board, use {other}."
-    return (
-        f"The image shows {len(lattice.cells)} circles of a grid that is not whole. "
-        "Keep every circle in view, lit and free of glare."
-    )
+def _spanning(grid: Grid, kind: str, stated: Board) -> Iterator[Board]:
+    """Boards of a kind that are as large as the grid, first the one that lies as the stated one does."""
+    spans = sorted(np.ptp(grid.within_sides(kind)[0], axis=0) + 1, reverse=stated.columns >= stated.rows)
+    for width, height in (spans, spans[::-1]):
+        with suppress(BoardError):
+            yield Board(kind, width // (2 if kind == "staggered-circles" else 1), height, stated.pitch_mm)
 
 
-def _charuco_hint(image: Grey, board: Board) -> str | None:
-    seen = max(read_markers(image, None), key=lambda markers: len(markers.numbers), default=None)
-    if seen is None:
-        return None
-    if placed := place_markers(seen, board):
+def _charuco_hint(seen: Markers, board: Board) -> str | None:
+    if board.kind == "charuco" and (placed := place_markers(seen, board)):
         if board.dictionary and board.dictionary.split("_")[0] != seen.dictionary.split("_")[0]:
-            return f"The markers are not from the dictionary {board.dictionary}: use {placed[0]}."
+            return f"The markers are not from the dictionary {board.dictionary}: use {placed[0].board}."
         return "Too few corners are clear. Show more of the board, in focus."
     numbers = np.sort(seen.numbers)
     last = numbers[numbers <= 2 * np.median(numbers) + 20].max()  # a stray marker has any number
+    fits = []
     for columns in range(4, 41):
         least = max(4, int(2 * last) // columns + 1)
         for rows in (least, least + 1):
             with suppress(BoardError):
-                other = replace(board, columns=columns, rows=rows, dictionary=None)
-                if place_markers(seen, other):
-                    return (
-                        "A ChArUco board is counted by its squares, along the markers' rows first. "
-                        f"If its last row is in view, use {other}."
-                    )
-    return None
+                other = Board("charuco", columns, rows, board.pitch_mm)
+                fits += [(len(each.middles), other) for each in place_markers(seen, other)]
+    if not fits:
+        return None
+    return (
+        "The image shows a ChArUco board, which is counted by its squares, along the markers' rows first. "
+        f"If its last row is in view, use {max(fits, key=lambda fit: fit[0])[1]}."
+    )

@@ -6,15 +6,14 @@ is fitted.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from calibration.boards.board import Floats
+from calibration.boards.images import Grey, Picture
 
-Grey = NDArray[np.float32]
 # (shape parameters (n, k), x (n, m), y (n, m)) to a tone from -1 to 1 and its k derivatives.
 # The parameters start with the centre and the logarithm of the edge's width.
 Model = Callable[[Grey, Grey, Grey], tuple[Grey, list[Grey]]]
@@ -22,6 +21,9 @@ Model = Callable[[Grey, Grey, Grey], tuple[Grey, list[Grey]]]
 _SAMPLES_PER_RADIUS = 16
 _TANH_WIDTH = 1.2  # tanh(d / (1.2 σ)) is close to an edge blurred by σ
 _LEAST_CONTRAST = 3.0  # half the step at an edge, over the fit's RMS residual
+_MOST_TURN = 0.3  # of a corner's edge from the grid's, in radians
+_QUADRANTS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
+_IN_A_QUADRANT = np.array([(0.35, 0.35), (0.35, 0.8), (0.8, 0.35), (0.65, 0.65)])
 
 
 @dataclass(frozen=True)
@@ -29,25 +31,76 @@ class Features:
     pixels: Floats
     sigma_px: Floats
     blur_px: Floats
+    contrast: Floats  # half the step at an edge, with a sign for which side is dark
     good: NDArray[np.bool_]
     shape: Floats  # the model's other parameters
 
+    def __getitem__(self, which: NDArray[np.bool_] | NDArray[np.intp]) -> "Features":
+        return Features(*(values[which] for values in vars(self).values()))
 
-def refine_corners(image: Grey, pixels: Floats, axes: Floats, reach: float) -> Features:
-    """``axes`` (n, 2, 2) has the image of one square's sides as columns. ``reach`` is in squares."""
-    angles = np.arctan2(axes[:, 1], axes[:, 0])
-    least = np.linalg.svd(axes, compute_uv=False)[:, 1]
-    reaches = np.clip(reach, 4 / least, np.maximum(32, 0.2 * least) / least)
-    return _fit(image, pixels, axes * reaches[:, None, None], _crossing, angles)
+    def __add__(self, more: "Features") -> "Features":
+        return Features(*map(np.concatenate, zip(vars(self).values(), vars(more).values(), strict=True)))
 
 
-def refine_circles(image: Grey, pixels: Floats, axes: Floats, reach: float) -> Features:
-    """``axes`` (n, 2, 2) maps a unit circle to each ellipse. ``reach`` is in radii.
+def refine_corners(picture: Picture, pixels: Floats, axes: Floats, reach: float) -> Features:
+    """``axes`` (n, 2, 2) has the image of one square's sides as columns. ``reach`` is in squares.
 
-    The result's shape is (a, b, c) of the ellipse a x² + 2 b x y + c y² = 1.
+    The contrast is negative where the square between the two axes is dark.
     """
-    conic = np.linalg.inv(axes @ axes.transpose(0, 2, 1)).astype(np.float64)
-    return _fit(image, pixels, axes * reach, _ellipse, conic.reshape(-1, 4)[:, [0, 1, 3]])
+    angles = np.arctan2(axes[:, 1], axes[:, 0])
+    least = np.linalg.svd(axes, compute_uv=False)[:, 1].clip(1e-3)
+    widest = np.minimum(reach, np.maximum(32, 0.2 * least) / least)
+    windows = [axes * np.maximum(share * widest, 4 / least)[:, None, None] for share in (1, 0.55)]
+    found = _fit_clear_of_clutter(picture, pixels, windows, _crossing, angles)
+    along = (abs(found.shape - angles) < _MOST_TURN).all(axis=1)
+    good = found.good & along & _four_edges_meet(picture, found.pixels, windows[1])
+    return replace(found, good=good, contrast=-found.contrast)
+
+
+def _four_edges_meet(picture: Picture, pixels: Floats, windows: Floats) -> NDArray[np.bool_]:
+    """On a board's outline only three do, which the model of a corner can fit all too well."""
+    offsets = _QUADRANTS[:, None] * _IN_A_QUADRANT
+    tones = picture.tones(pixels[:, None, None] + np.einsum("nij,qkj->nqki", windows, offsets)).mean(axis=2)
+    steps = (tones - np.roll(tones, 1, axis=1)) * (1, -1, 1, -1)
+    steps *= np.sign(steps.sum(axis=1, keepdims=True))
+    return np.asarray(steps.min(axis=1) > 0.4 * steps.mean(axis=1))
+
+
+def refine_circles(picture: Picture, pixels: Floats, axes: Floats, radii: Floats) -> Features:
+    """``axes`` (n, 2, 2) has the steps to two neighbours as columns, and ``radii`` are in such steps.
+
+    The contrast is positive for a dark circle, and the shape is its radius in steps.
+    """
+    conic = np.linalg.pinv(axes @ axes.transpose(0, 2, 1)) / radii[:, None, None] ** 2
+    pixel = 1 / np.linalg.svd(axes, compute_uv=False)[:, 1].clip(1e-3)
+    widest = np.minimum(np.maximum(0.7 * radii, 4 * pixel), 0.5 - 0.95 * radii)
+    windows = [axes * (radii + share * widest)[:, None, None] for share in (1, 0.55, 0.25)]
+    found = _fit_clear_of_clutter(picture, pixels, windows, _ellipse, conic.reshape(-1, 4)[:, [0, 1, 3]])
+    a, b, c = found.shape.T
+    fitted = np.maximum((a * c - b * b) * np.linalg.det(axes) ** 2, 1e-6) ** -0.25
+    return replace(found, good=found.good & (fitted < 0.495) & (abs(fitted / radii - 1) < 0.4), shape=fitted)
+
+
+def _fit_clear_of_clutter(
+    picture: Picture, pixels: Floats, windows: list[Floats], model: Model, shape: Floats
+) -> Features:
+    """Fit in the first windows, and in the later, smaller ones where those leave less doubt.
+
+    The edge of the board, glare or dirt in a window is not symmetric, and so shows in the sigma.
+    """
+    stride = int(np.ceil(np.quantile(np.linalg.norm(windows[0], axis=2), 0.9) / _SAMPLES_PER_RADIUS))
+    best = _fit(picture, pixels, windows[0], stride, model, shape)
+    for smaller in windows[1:]:
+        doubt = np.where(best.good, best.sigma_px, np.inf)
+        usual = np.quantile(doubt[best.good], 0.25) if best.good.sum() > len(doubt) / 2 else 0
+        again = np.flatnonzero(doubt > 1.5 * usual)
+        if len(again):
+            other = _fit(picture, pixels[again], smaller[again], stride, model, shape[again])
+            better = other.good & (other.sigma_px < 0.8 * doubt[again])
+            chosen = np.arange(len(pixels))
+            chosen[again[better]] = len(pixels) + np.flatnonzero(better)
+            best = (best + other)[chosen]
+    return best
 
 
 def _crossing(parameters: Grey, x: Grey, y: Grey) -> tuple[Grey, list[Grey]]:
@@ -74,12 +127,11 @@ def _ellipse(parameters: Grey, x: Grey, y: Grey) -> tuple[Grey, list[Grey]]:
     return tone, [-d * gx, -d * gy, -slope * distance, d * x * x / 2, d * x * y, d * y * y / 2]
 
 
-def _fit(image: Grey, pixels: Floats, windows: Floats, model: Model, shape: Floats) -> Features:
+def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: Model, shape: Floats) -> Features:
     """Gauss-Newton on all features at once. ``windows`` (n, 2, 2) maps a unit disc to each one's pixels."""
-    radius = float(np.linalg.norm(windows, axis=2).max())
-    stride = int(np.ceil(radius / _SAMPLES_PER_RADIUS))
+    radius = min(float(np.linalg.norm(windows, axis=2).max()), 3.0 * _SAMPLES_PER_RADIUS * stride)
     smoothing = max(1.0, 0.7 * stride)  # lets a sample stand for the pixels that are skipped
-    smooth = np.asarray(cv2.GaussianBlur(image, (0, 0), smoothing), np.float32)
+    smooth = picture.smoothed(smoothing)
     origins = np.rint(pixels).astype(np.intp)
     x, y, values, weights = _samples(smooth, origins, windows, int(radius / stride) + 1, stride)
     start = np.column_stack([pixels - origins, np.full(len(pixels), np.log(1.6 * smoothing)), shape])
@@ -111,11 +163,12 @@ def _fit(image: Grey, pixels: Floats, windows: Floats, model: Model, shape: Floa
         correlated = 4 * np.pi * smoothing**2 / stride**2
         sigma = np.sqrt(odd * correlated * (inverse[:, 0, 0] + inverse[:, 1, 1]) / 4)
         blur = np.sqrt(np.maximum((np.exp(parameters[:, 2]) / _TANH_WIDTH) ** 2 - smoothing**2, 0))
-        shift = np.linalg.solve(windows, (parameters[:, :2] - start[:, :2])[..., None])[..., 0]
+        shift = (np.linalg.pinv(windows) @ (parameters[:, :2] - start[:, :2])[..., None])[..., 0]
         good = (abs(levels[:, 1]) > _LEAST_CONTRAST * misfit) & (np.hypot(*shift.T) < 0.5) & (moved < 0.05)
         good &= np.isfinite(sigma) & (total > 0)
-    found = parameters.astype(np.float64)
-    return Features(origins + found[:, :2], sigma, blur, good, found[:, 3:])
+    found = np.where(good[:, None], parameters, start)
+    step_height = np.where(good, levels[:, 1], 0).astype(np.float64)
+    return Features(origins + found[:, :2], sigma, blur, step_height, good, found[:, 3:])
 
 
 def _samples(
@@ -123,7 +176,7 @@ def _samples(
 ) -> tuple[Grey, Grey, Grey, Grey]:
     """Offsets x and y, grey levels and weights (n, m). Reversed, each row is its own mirror image."""
     offsets = (np.indices((2 * steps + 1,) * 2).reshape(2, -1) - steps) * stride
-    weights = np.clip(3 * (1 - ((np.linalg.inv(windows) @ offsets) ** 2).sum(axis=1)), 0, 1)
+    weights = np.clip(3 * (1 - ((np.linalg.pinv(windows) @ offsets) ** 2).sum(axis=1)), 0, 1)
     used = weights.any(axis=0)
     (x, y), weights = offsets[:, used], weights[:, used]
     columns, rows = origins[:, :1] + x, origins[:, 1:] + y
