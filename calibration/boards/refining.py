@@ -95,7 +95,7 @@ def _fit_clear_of_clutter(
         usual = np.quantile(doubt[best.good], 0.25) if best.good.sum() > len(doubt) / 2 else 0
         again = np.flatnonzero(doubt > 1.5 * usual)
         if len(again):
-            other = _fit(picture, pixels[again], smaller[again], stride, model, shape[again])
+            other = _fit(picture, pixels[again], smaller[again], stride, model, shape[again], robust=True)
             better = other.good & (other.sigma_px < 0.8 * doubt[again])
             chosen = np.arange(len(pixels))
             chosen[again[better]] = len(pixels) + np.flatnonzero(better)
@@ -127,7 +127,7 @@ def _ellipse(parameters: Grey, x: Grey, y: Grey) -> tuple[Grey, list[Grey]]:
     return tone, [-d * gx, -d * gy, -slope * distance, d * x * x / 2, d * x * y, d * y * y / 2]
 
 
-def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: Model, shape: Floats) -> Features:
+def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: Model, shape: Floats, robust: bool = False) -> Features:
     """Gauss-Newton on all features at once. ``windows`` (n, 2, 2) maps a unit disc to each one's pixels."""
     radius = min(float(np.linalg.norm(windows, axis=2).max()), 3.0 * _SAMPLES_PER_RADIUS * stride)
     smoothing = max(1.0, 0.7 * stride)  # lets a sample stand for the pixels that are skipped
@@ -142,22 +142,26 @@ def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: 
         tone, _ = model(parameters, x, y)
         levels, _ = _solve([one, tone], values, weights)
         levels = np.column_stack([levels, np.zeros_like(levels)])
-        for _ in range(12):
+        whole = weights
+        for turn in range(12):
             tone, slopes = model(parameters, x, y)
             mean, contrast, tilt_x, tilt_y = levels.T[..., None]
             light, flat = 1 + tilt_x * across + tilt_y * down, mean + contrast * tone
             residual, gain = values - light * flat, light * contrast
+            if robust and 2 <= turn < 7:
+                uneven = (residual - residual[:, ::-1]) / (0.15 * gain)
+                weights = whole / (1 + uneven**2) ** 2
             columns = [gain * slope for slope in slopes] + [light, light * tone, flat * across, flat * down]
             step, inverse = _solve(columns, residual, weights)
             moved = abs(step[:, :2]).max(axis=1)
             step /= np.maximum(1, np.maximum(moved / (1.5 * smoothing), 2 * abs(step[:, 2])))[:, None]
             parameters += step[:, :count]
             levels += step[:, count:]
-            if not (moved > 2e-3).any():
+            if turn > 2 and not (moved > 2e-3).any():
                 break
 
         total = weights.sum(axis=1)
-        misfit = np.sqrt((weights * residual**2).sum(axis=1) / total)
+        misfit = np.sqrt((whole * residual**2).sum(axis=1) / whole.sum(axis=1))
         # Only the part of the residual that is odd about the centre can move it.
         odd = (weights * (residual - residual[:, ::-1]) ** 2).sum(axis=1) / (2 * total)
         correlated = 4 * np.pi * smoothing**2 / stride**2
