@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import cv2
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from calibration.boards.board import Board, Floats
 from calibration.boards.grids import Cells, local_map
 from calibration.boards.images import Bytes, Picture, Preview
-from calibration.boards.refining import Features, refine_corners
+from calibration.boards.refining import Features, on_outline, refine_corners
 from calibration.boards.surveying import Grid, Seed, survey
 
 # The time of OpenCV's classic search grows with the square of the specks: to minutes in a large noisy image.
@@ -20,9 +21,12 @@ _MOST_SPECKS = 20_000
 def quick_grids(picture: Picture, board: Board) -> Iterator[Grid]:
     """Chessboards of any counts, from searches of small copies. A near guess of the counts does better."""
     rows, columns = board.shape
-    for least in dict.fromkeys([(max(3, columns - 1), max(3, rows - 1)), (3, 3)]):
+    near = max(3, columns - 1), max(3, rows - 1)
+    for least in dict.fromkeys([near, (3, 3)]):
         for preview in picture.evened(640, 1100):
             yield from _surveyed(picture, _by_sectors(preview, least, cv2.CALIB_CB_LARGER))
+    for preview in picture.plain(800):  # for the hint, where squares were counted
+        yield from _surveyed(picture, _by_quadrangles(preview, near))
 
 
 def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
@@ -74,5 +78,5 @@ def _surveyed(picture: Picture, seed: Seed | None) -> Iterator[Grid]:
         found = refine_corners(picture, pixels, axes, reach=0.5)
         return replace(found, contrast=found.contrast * _alternating(cells))
 
-    if seed is not None and (grid := survey(picture, seed, measure)):
+    if seed is not None and (grid := survey(picture, seed, measure, partial(on_outline, picture))):
         yield grid

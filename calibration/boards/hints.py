@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibration.boards import chessboard, circles
+from calibration.boards import chessboard, circles, markers
 from calibration.boards.board import Board, BoardError
 from calibration.boards.charuco import Markers, place_markers, read_markers
 from calibration.boards.images import Picture
@@ -19,17 +19,33 @@ _LEAST_FEATURES = 12  # fewer may be chance
 def missing_hint(image: ArrayLike, board: Board | str) -> str | None:
     """A sentence on the board that the image does show, if it is not the one stated."""
     board, picture = parse_board(board), Picture(image)
-    seen = max(read_markers(picture, None), key=lambda markers: len(markers.numbers), default=None)
+    seen = max(read_markers(picture, None), key=lambda reading: len(reading.numbers), default=None)
     if seen is not None and (hint := _charuco_hint(seen, board)):
         return hint
-    # Squares can pass for blobs and the gaps between circles for corners, but each fits its own model best.
-    grids = [(grid, ("chessboard",)) for grid in chessboard.quick_grids(picture, board)]
-    grids += [(grid, ("circles", "staggered-circles")) for grid in circles.quick_grids(picture)]  # type: ignore[misc]
-    grids = [each for each in grids if len(each[0].cells) >= _LEAST_FEATURES]
-    if not grids:
+    searches = {
+        ("chessboard",): chessboard.quick_grids(picture, board),
+        ("circles", "staggered-circles"): circles.quick_grids(picture),
+    }
+    largest = {kinds: grid for kinds, grids in searches.items() if (grid := _largest(grids))}
+    if not largest:
         return None
-    grid, kinds = max(grids, key=lambda each: len(each[0].cells))
-    return _grid_hint(picture, grid, kinds, board)
+    # Squares can pass for blobs, and the gaps between circles for twice as many corners. The wrong model
+    # takes its misfit for blur.
+    least = max(len(grid.cells) for grid in largest.values()) / 4
+    rivals = (kinds for kinds, grid in largest.items() if len(grid.cells) >= least)
+    kinds = min(rivals, key=lambda kinds: np.median(largest[kinds].features.blur_px))
+    return _grid_hint(picture, largest[kinds], kinds, board)
+
+
+def _largest(grids: Iterator[Grid]) -> Grid | None:
+    """Of those up to the first that two searches agree on."""
+    by_count: dict[int, Grid] = {}
+    for grid in grids:
+        if len(grid.cells) == max(by_count, default=0):
+            break
+        if len(grid.cells) >= _LEAST_FEATURES:
+            by_count[len(grid.cells)] = grid
+    return by_count[max(by_count)] if by_count else None
 
 
 def _grid_hint(picture: Picture, grid: Grid, kinds: tuple[str, ...], board: Board) -> str | None:
@@ -63,18 +79,16 @@ def _charuco_hint(seen: Markers, board: Board) -> str | None:
         if board.dictionary and board.dictionary.split("_")[0] != seen.dictionary.split("_")[0]:
             return f"The markers are not from the dictionary {board.dictionary}: use {placed[0].board}."
         return "Too few corners are clear. Show more of the board, in focus."
-    numbers = np.sort(seen.numbers)
-    last = numbers[numbers <= 2 * np.median(numbers) + 20].max()  # a stray marker has any number
     fits = []
     for columns in range(4, 41):
-        least = max(4, int(2 * last) // columns + 1)
-        for rows in (least, least + 1):
-            with suppress(BoardError):
-                other = Board("charuco", columns, rows, board.pitch_mm)
-                fits += [(len(each.middles), other) for each in place_markers(seen, other)]
+        rows = min(markers.capacity(markers.DEFAULT) // columns, 50) * 2  # enough for any marker
+        fits += place_markers(seen, Board("charuco", columns, rows, board.pitch_mm))
     if not fits:
         return None
+    best = max(fits, key=lambda fit: len(fit.middles))
+    rows = max(4, int(best.middles[:, 1].max() + 1.5))
+    other = Board("charuco", best.board.columns, rows + (best.board.legacy and rows % 2), board.pitch_mm)
     return (
         "The image shows a ChArUco board, which is counted by its squares, along the markers' rows first. "
-        f"If its last row is in view, use {max(fits, key=lambda fit: fit[0])[1]}."
+        f"If it has no more rows than were read, use {other}."
     )

@@ -21,7 +21,7 @@ Model = Callable[[Grey, Grey, Grey], tuple[Grey, list[Grey]]]
 _SAMPLES_PER_RADIUS = 16
 _TANH_WIDTH = 1.2  # tanh(d / (1.2 σ)) is close to an edge blurred by σ
 _LEAST_CONTRAST = 3.0  # half the step at an edge, over the fit's RMS residual
-_MOST_TURN = 0.3  # of a corner's edge from the grid's, in radians
+_ASYMMETRY = 0.15  # a pixel that differs from its mirror image by this share of the contrast is masked
 _QUADRANTS = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
 _IN_A_QUADRANT = np.array([(0.35, 0.35), (0.35, 0.8), (0.8, 0.35), (0.65, 0.65)])
 
@@ -42,6 +42,13 @@ class Features:
         return Features(*map(np.concatenate, zip(vars(self).values(), vars(more).values(), strict=True)))
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    windows: Floats  # (n, 2, 2), from a unit disc to each feature's pixels
+    masked: bool = False  # pass over pixels that differ from their mirror images
+    rigid: bool = False  # keep the shape, and ask only that the feature is symmetric
+
+
 def refine_corners(picture: Picture, pixels: Floats, axes: Floats, reach: float) -> Features:
     """``axes`` (n, 2, 2) has the image of one square's sides as columns. ``reach`` is in squares.
 
@@ -50,19 +57,30 @@ def refine_corners(picture: Picture, pixels: Floats, axes: Floats, reach: float)
     angles = np.arctan2(axes[:, 1], axes[:, 0])
     least = np.linalg.svd(axes, compute_uv=False)[:, 1].clip(1e-3)
     widest = np.minimum(reach, np.maximum(32, 0.2 * least) / least)
-    windows = [axes * np.maximum(share * widest, 4 / least)[:, None, None] for share in (1, 0.55)]
-    found = _fit_clear_of_clutter(picture, pixels, windows, _crossing, angles)
-    along = (abs(found.shape - angles) < _MOST_TURN).all(axis=1)
-    good = found.good & along & _four_edges_meet(picture, found.pixels, windows[1])
+    wide, narrow = (axes * np.maximum(share * widest, 4 / least)[:, None, None] for share in (1, 0.55))
+    # Overexposure parts the dark squares, so that no edges cross.
+    attempts = [_Attempt(wide), _Attempt(narrow, masked=True), _Attempt(wide, rigid=True)]
+    found = _best_fit(picture, pixels, attempts, _crossing, angles)
+    # The model can fit a place on the board's outline all too well.
+    good = found.good & _four_meet(_edge_steps(picture, found.pixels, narrow))
     return replace(found, good=good, contrast=-found.contrast)
 
 
-def _four_edges_meet(picture: Picture, pixels: Floats, windows: Floats) -> NDArray[np.bool_]:
-    """On a board's outline only three do, which the model of a corner can fit all too well."""
+def on_outline(picture: Picture, pixels: Floats, axes: Floats, contrast: Floats) -> NDArray[np.bool_]:
+    """Where squares of this contrast are in plain sight, and yet fewer than four meet."""
+    steps = _edge_steps(picture, pixels, 0.3 * axes)
+    return np.asarray((steps.max(axis=1) > 0.8 * abs(contrast)) & ~_four_meet(steps))
+
+
+def _edge_steps(picture: Picture, pixels: Floats, windows: Floats) -> Floats:
+    """The steps (n, 4) in tone from quadrant to quadrant. At a corner all are positive."""
     offsets = _QUADRANTS[:, None] * _IN_A_QUADRANT
     tones = picture.tones(pixels[:, None, None] + np.einsum("nij,qkj->nqki", windows, offsets)).mean(axis=2)
     steps = (tones - np.roll(tones, 1, axis=1)) * (1, -1, 1, -1)
-    steps *= np.sign(steps.sum(axis=1, keepdims=True))
+    return np.asarray(steps * np.sign(steps.sum(axis=1, keepdims=True)))
+
+
+def _four_meet(steps: Floats) -> NDArray[np.bool_]:
     return np.asarray(steps.min(axis=1) > 0.4 * steps.mean(axis=1))
 
 
@@ -74,28 +92,29 @@ def refine_circles(picture: Picture, pixels: Floats, axes: Floats, radii: Floats
     conic = np.linalg.pinv(axes @ axes.transpose(0, 2, 1)) / radii[:, None, None] ** 2
     pixel = 1 / np.linalg.svd(axes, compute_uv=False)[:, 1].clip(1e-3)
     widest = np.minimum(np.maximum(0.7 * radii, 4 * pixel), 0.5 - 0.95 * radii)
-    windows = [axes * (radii + share * widest)[:, None, None] for share in (1, 0.55, 0.25)]
-    found = _fit_clear_of_clutter(picture, pixels, windows, _ellipse, conic.reshape(-1, 4)[:, [0, 1, 3]])
+    attempts = [_Attempt(axes * (radii + k * widest)[:, None, None], masked=k < 1) for k in (1, 0.55, 0.25)]
+    found = _best_fit(picture, pixels, attempts, _ellipse, conic.reshape(-1, 4)[:, [0, 1, 3]])
     a, b, c = found.shape.T
     fitted = np.maximum((a * c - b * b) * np.linalg.det(axes) ** 2, 1e-6) ** -0.25
     return replace(found, good=found.good & (fitted < 0.495) & (abs(fitted / radii - 1) < 0.4), shape=fitted)
 
 
-def _fit_clear_of_clutter(
-    picture: Picture, pixels: Floats, windows: list[Floats], model: Model, shape: Floats
+def _best_fit(
+    picture: Picture, pixels: Floats, attempts: list[_Attempt], model: Model, shape: Floats
 ) -> Features:
-    """Fit in the first windows, and in the later, smaller ones where those leave less doubt.
+    """The first attempt's fit, or a later one's where the first leaves more doubt.
 
     The edge of the board, glare or dirt in a window is not symmetric, and so shows in the sigma.
     """
-    stride = int(np.ceil(np.quantile(np.linalg.norm(windows[0], axis=2), 0.9) / _SAMPLES_PER_RADIUS))
-    best = _fit(picture, pixels, windows[0], stride, model, shape)
-    for smaller in windows[1:]:
+    stride = int(np.ceil(np.quantile(np.linalg.norm(attempts[0].windows, axis=2), 0.9) / _SAMPLES_PER_RADIUS))
+    best = _fit(picture, pixels, attempts[0], stride, model, shape)
+    for attempt in attempts[1:]:
         doubt = np.where(best.good, best.sigma_px, np.inf)
         usual = np.quantile(doubt[best.good], 0.25) if best.good.sum() > len(doubt) / 2 else 0
-        again = np.flatnonzero(doubt > 1.5 * usual)
+        again = np.flatnonzero(~best.good if attempt.rigid else doubt > 1.5 * usual)
         if len(again):
-            other = _fit(picture, pixels[again], smaller[again], stride, model, shape[again], robust=True)
+            some = replace(attempt, windows=attempt.windows[again])
+            other = _fit(picture, pixels[again], some, stride, model, shape[again])
             better = other.good & (other.sigma_px < 0.8 * doubt[again])
             chosen = np.arange(len(pixels))
             chosen[again[better]] = len(pixels) + np.flatnonzero(better)
@@ -127,8 +146,9 @@ def _ellipse(parameters: Grey, x: Grey, y: Grey) -> tuple[Grey, list[Grey]]:
     return tone, [-d * gx, -d * gy, -slope * distance, d * x * x / 2, d * x * y, d * y * y / 2]
 
 
-def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: Model, shape: Floats, robust: bool = False) -> Features:
-    """Gauss-Newton on all features at once. ``windows`` (n, 2, 2) maps a unit disc to each one's pixels."""
+def _fit(picture: Picture, pixels: Floats, attempt: _Attempt, stride: int, model: Model, shape: Floats) -> Features:
+    """Gauss-Newton on all features at once, from every ``stride``-th pixel."""
+    windows = attempt.windows
     radius = min(float(np.linalg.norm(windows, axis=2).max()), 3.0 * _SAMPLES_PER_RADIUS * stride)
     smoothing = max(1.0, 0.7 * stride)  # lets a sample stand for the pixels that are skipped
     smooth = picture.smoothed(smoothing)
@@ -148,13 +168,17 @@ def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: 
             mean, contrast, tilt_x, tilt_y = levels.T[..., None]
             light, flat = 1 + tilt_x * across + tilt_y * down, mean + contrast * tone
             residual, gain = values - light * flat, light * contrast
-            if robust and 2 <= turn < 7:
-                uneven = (residual - residual[:, ::-1]) / (0.15 * gain)
+            if attempt.masked and 2 <= turn < 7:
+                uneven = (residual - residual[:, ::-1]) / (_ASYMMETRY * gain)
                 weights = whole / (1 + uneven**2) ** 2
+            if attempt.rigid:
+                slopes[3:] = [0 * one] * (count - 3)
+                slopes[2] *= turn < 3
             columns = [gain * slope for slope in slopes] + [light, light * tone, flat * across, flat * down]
             step, inverse = _solve(columns, residual, weights)
             moved = abs(step[:, :2]).max(axis=1)
             step /= np.maximum(1, np.maximum(moved / (1.5 * smoothing), 2 * abs(step[:, 2])))[:, None]
+            step *= 0.5 if attempt.rigid else 1  # a model that fits loosely overshoots
             parameters += step[:, :count]
             levels += step[:, count:]
             if turn > 2 and not (moved > 2e-3).any():
@@ -168,7 +192,10 @@ def _fit(picture: Picture, pixels: Floats, windows: Floats, stride: int, model: 
         sigma = np.sqrt(odd * correlated * (inverse[:, 0, 0] + inverse[:, 1, 1]) / 4)
         blur = np.sqrt(np.maximum((np.exp(parameters[:, 2]) / _TANH_WIDTH) ** 2 - smoothing**2, 0))
         shift = (np.linalg.pinv(windows) @ (parameters[:, :2] - start[:, :2])[..., None])[..., 0]
-        good = (abs(levels[:, 1]) > _LEAST_CONTRAST * misfit) & (np.hypot(*shift.T) < 0.5) & (moved < 0.05)
+        clarity = abs(levels[:, 1]) / misfit
+        symmetric = (abs(levels[:, 1]) > 2 * _LEAST_CONTRAST * np.sqrt(odd)) & (clarity > 1)
+        good = symmetric if attempt.rigid else clarity > _LEAST_CONTRAST
+        good &= (np.hypot(*shift.T) < 0.5) & (moved < 0.05)
         good &= np.isfinite(sigma) & (total > 0)
     found = np.where(good[:, None], parameters, start)
     step_height = np.where(good, levels[:, 1], 0).astype(np.float64)

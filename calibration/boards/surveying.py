@@ -7,6 +7,7 @@ their neighbours' contrast are kept, so a search's mistakes cost nothing but tim
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +19,8 @@ from calibration.boards.refining import Features
 Seed = tuple[Cells, Floats]  # features on a square lattice, and roughly their pixels
 # From cells, their expected pixels and the lattice's axes there. Contrast has one sign throughout a print.
 Measure = Callable[[Cells, Floats, Floats], Features]
+# From pixels, axes and the contrast nearby: where the print is seen to end.
+Outline = Callable[[Floats, Floats, Floats], NDArray[np.bool_]]
 
 LEAST_FEATURES = 6
 _AROUND = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1) if x or y])
@@ -35,6 +38,7 @@ class Grid:
     cells: Cells
     features: Features
     blank: Cells
+    outline: NDArray[np.bool_]  # for each blank cell: the print ends there, rather than being hidden
 
     def within_sides(self, kind: str) -> tuple[Cells, Features]:
         """In pitches along the sides of this kind of board, without strays beyond them such as a screw."""
@@ -44,8 +48,9 @@ class Grid:
             edge = (cells[kept] @ outwards).max()
             last = kept & (cells @ outwards == edge)
             between = ((blank >= cells[kept].min(axis=0)) & (blank <= cells[kept].max(axis=0))).all(axis=1)
-            lacking = np.count_nonzero(between & (blank @ outwards == edge))
-            if lacking > (1 if last.sum() == 1 else 5 * last.sum()) and last.sum() < kept.sum():
+            lacking, found = between & (blank @ outwards == edge), last.sum()
+            sparse = lacking.sum() > (1 if found == 1 else 5 * found)
+            if (sparse or 2 * self.outline[lacking].sum() > found) and found < kept.sum():
                 kept &= ~last
         return cells[kept], self.features[kept]
 
@@ -55,12 +60,15 @@ class Grid:
         ways = numberings(cells, features.pixels, board)
         if not ways or len(cells) < max(LEAST_FEATURES, len(board.points) / 2):
             return None
+        # A grid of the other kind, or one that lies askew, spans the board without reaching its corners.
+        if cv2.contourArea(cv2.convexHull(cells.astype(np.int32))) < 0.75 * np.ptp(cells, axis=0).prod():
+            return None
         points = board.points[:, :2] / board.spacing_mm
         everywhere, _ = local_map(points[ways[0]], features.pixels, points)
         return (ways, features) if picture.shows(everywhere, -1).all() else None
 
 
-def survey(picture: Picture, seed: Seed, measure: Measure) -> Grid | None:
+def survey(picture: Picture, seed: Seed, measure: Measure, outline: Outline | None = None) -> Grid | None:
     """All of the print that a seed lies on."""
     cells, pixels = seed
     features = measure(cells, pixels, local_map(cells, pixels, cells)[1])
@@ -72,6 +80,7 @@ def survey(picture: Picture, seed: Seed, measure: Measure) -> Grid | None:
         return None
     cells, features = cells[kept], features[kept]
     tried, blank, fresh = set(map(tuple, cells)), np.empty((0, 2), np.intp), cells
+    ends = np.empty(0, bool)
     while untried := set(map(tuple, (fresh[:, None] + _AROUND).reshape(-1, 2))) - tried:
         tried |= untried
         ring = np.array(sorted(untried))
@@ -79,13 +88,16 @@ def survey(picture: Picture, seed: Seed, measure: Measure) -> Grid | None:
         shown = picture.shows(expected) & (np.linalg.svd(axes, compute_uv=False)[:, 1] > 3)
         if not shown.any():
             break
-        ring, found = ring[shown], measure(ring[shown], expected[shown], axes[shown])
+        ring, expected, axes = ring[shown], expected[shown], axes[shown]
+        found = measure(ring, expected, axes)
         usual = np.median(features.contrast[nearest(cells, ring, 3)[1]], axis=1)
-        fits = found.good & _near(found.pixels, expected[shown], axes[shown])
+        fits = found.good & _near(found.pixels, expected, axes)
         fits &= found.contrast / usual > _LEAST_SHARE_OF_CONTRAST
+        ending = outline(expected, axes, usual) if outline else np.zeros(len(ring), bool)
+        ends = np.concatenate([ends, ending[~fits]])
         fresh, blank = ring[fits], np.vstack([blank, ring[~fits]])
         cells, features = np.vstack([cells, fresh]), features + found[fits]
-    return Grid(cells, features, blank)
+    return Grid(cells, features, blank, ends)
 
 
 def undisturbed(points: Floats, features: Features) -> NDArray[np.bool_]:

@@ -12,6 +12,7 @@ from calibration.solver.fitting import without_bias
 from calibration.solver.initial_estimate import locate, numberings, turn_deg
 from calibration.solver.metrics import rms_length, shape_error_mm, triangulated
 from calibration.solver.model import BOW, Model, as_pose, as_transform, placement_values
+from calibration.solver.numbering import numbered_alike
 from calibration.solver.values import CalibrationError, Device, Drift, Rejected, View
 from calibration.transform import Transform
 
@@ -29,7 +30,7 @@ def refit_pose(view: View | Rejected, board: Board, rig: Rig, *, tolerance_px: f
         raise CalibrationError(f"Cannot use {view.name}: {view.why}")
     if not tolerance_px >= 0:
         raise CalibrationError(f"The tolerance is a distance in pixels, not {tolerance_px}.")
-    view, device, lens, saved = _partner(view, rig)
+    view, device, lens, saved = _partner(numbered_alike([view], board)[0], rig)
     pose = locate(view.detection, board, rig.camera)
     if device == "second_camera":
         view = min(numberings(view, pose, board, lens), key=lambda pair: turn_deg(saved, pair[1]))[0]

@@ -15,6 +15,7 @@ from calibration.solver.bundle_adjustment import Fit, adjust, linearise
 from calibration.solver.initial_estimate import first_fit, locate
 from calibration.solver.model import as_transform, observed
 from calibration.solver.model_selection import choose_terms, starting_names
+from calibration.solver.numbering import numbered_alike
 from calibration.solver.pose_rejection import FEWEST_POSES, LEAST_TILT_SPREAD_DEG, refusal, screen, worst_pose
 from calibration.solver.values import (
     Calibration,
@@ -48,7 +49,7 @@ def fit_rig(
     ``second_camera`` are known intrinsics, which stay as they are. ``projector``, if given, is checked
     against the views. Too few poses, or poses too much alike, raise CalibrationError unless ``force`` is set.
     """
-    usable, screened = screen([view for view in views if isinstance(view, View)])
+    usable, screened = screen(numbered_alike([view for view in views if isinstance(view, View)], board))
     left_out = [view for view in views if isinstance(view, Rejected)] + screened
     given: dict[Device, Lens | None] = {"camera": camera, "second_camera": second_camera}
     known = {device: lens for device, lens in given.items() if lens is not None}

@@ -77,10 +77,18 @@ def worst_pose(fit: Fit) -> tuple[int, Rejected] | None:
     figures = (
         f"{sizes[index, column]:.2f} px off in the {device}, against {usual[index, column]:.2f} in the others"
     )
-    if _typical(alone.errors()[0]["camera"]) <= limits[index, 0]:
-        why = f"the board or the rig moved during capture ({figures}). Prop the board up and take it again."
-    else:
+    if not _typical(alone.errors()[0]["camera"]) <= limits[index, 0]:
         why = f"it is inconsistent ({figures}). The board was bent or misread, or the lens was touched."
+    elif view.second_detection is not None:
+        why = (
+            f"the devices disagree on where the board is ({figures}). "
+            "Check that both cameras' images are of the same pose, and that the rig is firm."
+        )
+    else:
+        why = (
+            f"its stripes do not fit where the camera saw the board ({figures}). "
+            "Check that neither the board nor the rig can be moved, and take it again."
+        )
     return index, Rejected(view.name, why)
 
 

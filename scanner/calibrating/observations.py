@@ -57,8 +57,12 @@ def observe_recording(name: str, recording: Recording, board: Board) -> View | R
     # A board that moved far is not found in the mean picture, but is in the first.
     sharp = view.detection if isinstance(view, View) else detect(pictures[0], board) if pictures[1:] else None
     moved = 0.0 if sharp is None else movement_px(pictures, sharp.pixels)
+    if np.isinf(moved):
+        why = "its frames do not all show the same picture of the board. Check their order and their light."
+        return Rejected(name, why)
     if moved > _MOST_MOVEMENT_PX * max(1, max(image.shape) / 1000):
-        return Rejected(name, "the board moved during the capture. Prop it up and capture it again.")
+        why = f"the board moved during the capture, by {moved:.2f} px. Prop it up and capture it again."
+        return Rejected(name, why)
     return view
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.boards import Board, Detection, detect, parse_board, unbias
 from calibration.boards.board import Floats
+from calibration.boards.layouts import in_one_layout
 from calibration.files import RigSource, as_rig
 from calibration.lens import Lens
 from calibration.transform import Transform
@@ -40,7 +41,7 @@ def calibrate_turntable(
     Give them in order, less than 90° apart: the way that they turn becomes the positive one.
     """
     board, given = parse_board(board), None if rig is None else as_rig(rig)
-    names, placed, seen = [], [], None
+    names, cameras, detections, seen = [], [], [], None
     for number, source in enumerate(each_source(poses, options), 1):
         recording = source if isinstance(source, Recording) else load(source, rig=given, **options)
         name, chosen = str(recording.source or f"pose {number}"), given or recording.rig
@@ -52,9 +53,13 @@ def calibrate_turntable(
         seen = detect(picture, board, like=seen)
         if seen is None:
             raise MergeError(f"{name} does not show the board {board}. Check --board, or leave the pose out.")
-        rough = _locate(seen, board, chosen.camera)
-        placed.append(_locate(unbias(seen, board, chosen.camera, rough), board, chosen.camera))
         names.append(name)
+        cameras.append(chosen.camera)
+        detections.append(seen)
+    placed = [
+        _locate(unbias(each, board, camera, _locate(each, board, camera)), board, camera)
+        for each, camera in zip(in_one_layout(detections, board), cameras, strict=True)
+    ]
     return fit_axis([pose.apply(board.points) for pose in placed], names)
 
 
