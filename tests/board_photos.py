@@ -100,7 +100,10 @@ def photograph(shot):
     (width, height), middle = shot.size, board.points.max(axis=0) / 2
     focal, centre = 1.1 * width, (np.array(shot.size) - 1) / 2
     distance = 2 * np.linalg.norm(middle + board.pitch_mm) * focal / (shot.fill * 1.25 * height)
-    rotation = cv2.Rodrigues(np.array([*shot.turn[:2], 0.0]))[0] @ cv2.Rodrigues(np.array([0, 0, shot.turn[2]], float))[0]
+    rotation = (
+        cv2.Rodrigues(np.array([*shot.turn[:2], 0.0]))[0]
+        @ cv2.Rodrigues(np.array([0, 0, shot.turn[2]], float))[0]
+    )
     place = np.array([*shot.shift, 1.1]) * distance / 1.1 - rotation @ middle
     homography = np.column_stack([rotation[:, :2], place])
 
@@ -114,10 +117,14 @@ def photograph(shot):
     sheet, origin = _sheet(shot, board)
     texel = board.pitch_mm / _TEXELS
     sheet = cv2.GaussianBlur(sheet, (0, 0), max(0.5, 0.25 * distance / focal / texel))
-    fine = np.float32((np.dstack(np.meshgrid(np.arange(2 * width), np.arange(2 * height))) / 2 - 0.25 - centre) / focal)
+    fine = np.float32(
+        (np.dstack(np.meshgrid(np.arange(2 * width), np.arange(2 * height))) / 2 - 0.25 - centre) / focal
+    )
     fine *= 1 + shot.barrel * (fine[..., :1] ** 2 + fine[..., 1:] ** 2)
     texels = (cv2.perspectiveTransform(fine, np.linalg.inv(homography)) - np.float32(origin)) / texel
-    seen = cv2.resize(cv2.remap(sheet, texels, None, cv2.INTER_LINEAR), shot.size, interpolation=cv2.INTER_AREA)
+    seen = cv2.resize(
+        cv2.remap(sheet, texels, None, cv2.INTER_LINEAR), shot.size, interpolation=cv2.INTER_AREA
+    )
 
     truth = project(board.points[:, :2].copy())
     y, x = np.indices((height, width), np.float32)
@@ -126,8 +133,12 @@ def photograph(shot):
     image = seen[..., 0] * (1 + shot.moire * np.sin(wave[0] * x + wave[1] * y + 2e-4 * x * y))
     image += (1 - seen[..., 1]) * (shot.surround + shot.clutter * things).clip(0.02)
     image *= np.exp(shot.slope * (x / width - 0.5))
-    image += shot.glare * np.exp(-((x - spot[0]) ** 2 + (y - spot[1]) ** 2) / (0.12 * shot.fill * height) ** 2)
-    image = 255 * (cv2.GaussianBlur(image, (0, 0), shot.blur) * shot.white / 255).clip(0, 1) ** (1 / shot.gamma)
+    image += shot.glare * np.exp(
+        -((x - spot[0]) ** 2 + (y - spot[1]) ** 2) / (0.12 * shot.fill * height) ** 2
+    )
+    image = 255 * (cv2.GaussianBlur(image, (0, 0), shot.blur) * shot.white / 255).clip(0, 1) ** (
+        1 / shot.gamma
+    )
     image += rng.normal(0, shot.noise, image.shape)
     image += shot.sharpen * (image - cv2.GaussianBlur(image, (0, 0), 2))
     image = image.round().clip(0, 255).astype(np.uint8)

@@ -15,6 +15,7 @@ from calibration.boards.images import Picture, Preview
 from calibration.boards.refining import Features, refine_corners
 
 _LEAST_MARKERS = 4
+_OVERHANG = 1.5  # outweighs one corner, which clutter on the outline can make
 _UNIT_SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
 
@@ -56,14 +57,13 @@ def find_charuco(picture: Picture, board: Board) -> tuple[NDArray[np.intp], Feat
         if _most_markers(placements) >= board.columns * board.rows // 2:
             break
     # With odd columns the layouts differ by a shift of one column, so most markers and corners fit both.
-    # The right one explains more of them, or else ends where the print does. The stated one wins a tie.
-    readings = [(placement, *_corners(picture, placement)) for placement in placements]
-    if not readings:
-        return None
-    placement, ids, features = max(
-        readings, key=lambda each: (len(each[0].middles) + len(each[1]), not _overhangs(picture, each[0]))
-    )
-    return ids, features, placement.board
+    # The right one explains more of them, and ends where the print does. The stated one wins a tie.
+    readings = []
+    for placement in placements:
+        ids, features = _corners(picture, placement)
+        support = len(placement.middles) + len(ids) - _OVERHANG * _overhangs(picture, placement)
+        readings.append((support, (ids, features, placement.board)))
+    return max(readings, key=lambda each: each[0])[1] if readings else None
 
 
 def read_markers(picture: Picture, dictionary: str | None) -> Iterator[Markers]:
@@ -93,7 +93,9 @@ def _attempts(picture: Picture) -> Iterator[tuple[Preview, cv2.aruco.DetectorPar
     ours.adaptiveThreshWinSizeMax, ours.adaptiveThreshConstant = 31, 12
     ours.minMarkerDistanceRate = 0.05  # else a marker merges with the square around it
 
-    def smooth(previews: Iterator[Preview], flip: int) -> Iterator[tuple[Preview, cv2.aruco.DetectorParameters]]:
+    def smooth(
+        previews: Iterator[Preview], flip: int
+    ) -> Iterator[tuple[Preview, cv2.aruco.DetectorParameters]]:
         for preview in previews:
             image = np.asarray(cv2.GaussianBlur(preview.image ^ flip, (0, 0), 0.7), np.uint8)
             yield replace(preview, image=image), ours
@@ -177,6 +179,8 @@ def _overhangs(picture: Picture, placement: Placement) -> bool:
         near = nearest(placement.middles, np.column_stack([0 * rows + edge, rows]), 1)[0][:, 0] < 2
         usable = picture.shows(pixels, 1).all(axis=0) & near
         inside, outside = np.diff(picture.tones(pixels))[:, usable[1:] & usable[:-1]]
-        if len(inside) >= 2 and abs(inside).min() > 0.3 * abs(inside).max() > -0.75 * np.median(outside * np.sign(inside)):
+        # The squares alternate right up to this line. Beyond it they should, the other way round.
+        alternates = len(inside) >= 2 and abs(inside).min() > 0.3 * abs(inside).max()
+        if alternates and np.median(-outside / inside) < 0.3:
             return True
     return False

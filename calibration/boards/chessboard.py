@@ -22,7 +22,7 @@ def quick_grids(picture: Picture, board: Board) -> Iterator[Grid]:
     """Chessboards of any counts, from searches of small copies. A near guess of the counts does better."""
     rows, columns = board.shape
     near = max(3, columns - 1), max(3, rows - 1)
-    for least in dict.fromkeys([near, (3, 3)]):
+    for least in dict.fromkeys([(columns, rows), near, (3, 3)]):
         for preview in picture.evened(640, 1100):
             yield from _surveyed(picture, _by_sectors(preview, least, cv2.CALIB_CB_LARGER))
     for preview in picture.plain(800):  # for the hint, where squares were counted
@@ -33,8 +33,16 @@ def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
     """From both of OpenCV's searches as a user would call them, on a small copy and then on the image."""
     counts = board.columns, board.rows
     for preview in picture.plain(800, picture.size.max()):
-        yield from _surveyed(picture, _by_sectors(preview, counts, 0))
-        yield from _surveyed(picture, _by_quadrangles(preview, counts))
+        for search in (_by_sectors, _by_quadrangles):
+            if seed := search(preview, counts):
+                yield from (grid.vouched_for(seed) for grid in _surveyed(picture, seed))
+
+
+def grids_between(picture: Picture, blobs: Grid) -> Iterator[Grid]:
+    """The chessboard, if there is one, whose squares of one colour were taken for circles."""
+    gaps = np.unique(np.vstack([blobs.cells + np.array(half) for half in ((0.5, 0), (0, 0.5))]), axis=0)
+    cells = np.rint(gaps @ np.array([[1, -1], [1, 1]]) - 0.5).astype(np.intp)
+    yield from _surveyed(picture, (cells, local_map(blobs.cells, blobs.features.pixels, gaps)[0]))
 
 
 def starts_dark(picture: Picture, board: Board, ids: NDArray[np.intp], pixels: Floats) -> bool:
@@ -45,7 +53,7 @@ def starts_dark(picture: Picture, board: Board, ids: NDArray[np.intp], pixels: F
     return bool(np.sign((other - same) * _alternating(cells)).sum() > 0)
 
 
-def _by_sectors(preview: Preview, counts: tuple[int, int], flags: int) -> Seed | None:
+def _by_sectors(preview: Preview, counts: tuple[int, int], flags: int = 0) -> Seed | None:
     cv2.setRNGSeed(0)  # the search draws random numbers
     found, corners, meta = cv2.findChessboardCornersSBWithMeta(preview.image, counts, flags)
     return (_cells(*meta.shape), preview.to_full(corners)) if found else None

@@ -43,9 +43,12 @@ def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
         for method, image in product((0, cv2.CALIB_CB_CLUSTERING), (preview.image, ~preview.image)):
             found = False
             with suppress(cv2.error):  # some sets of blobs fail its assertions
-                found, centres = cv2.findCirclesGrid(image, (board.columns, board.rows), flags=layout | method)
+                found, centres = cv2.findCirclesGrid(
+                    image, (board.columns, board.rows), flags=layout | method
+                )
             if found:
-                yield from _surveyed(picture, (cells, preview.to_full(centres)))
+                seed = cells, preview.to_full(centres)
+                yield from (grid.vouched_for(seed) for grid in _surveyed(picture, seed))
 
 
 def as_printed(board: Board, features: Features) -> Board:
@@ -67,7 +70,7 @@ def _surveyed(picture: Picture, seed: Seed) -> Iterator[Grid]:
         return
     # Every other row of a staggered grid makes a square one, with more circles in its gaps.
     some = grid.cells[:: len(grid.cells) // 6]
-    between = measure(some, *local_map(grid.cells, grid.features.pixels, some + 0.5))
+    between = measure(some, *local_map(grid.cells, grid.features.pixels, some + np.float64(0.5)))
     if np.mean(between.contrast / np.median(grid.features.contrast) > 0.7) < 0.25:
         yield grid
 

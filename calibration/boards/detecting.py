@@ -1,6 +1,7 @@
 """From an image to a board's features."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,8 @@ def detect(image: ArrayLike, board: Board | str, *, like: Detection | None = Non
     """
     board, picture = parse_board(board), Picture(image)
     if board.kind == "charuco":
-        part = find_charuco(picture, board)
+        legacy = like.board.legacy if like and like.board else board.legacy
+        part = find_charuco(picture, replace(board, legacy=legacy))
         return None if part is None else _detection(*part)
     towards = None if like is None else heading(board, like.ids, like.pixels)
     for grid in _grids(picture, board):
@@ -34,7 +36,9 @@ def detect(image: ArrayLike, board: Board | str, *, like: Detection | None = Non
             if board.has_circles:
                 board = circles.as_printed(board, features)
             else:
-                ways = [way for way in ways if chessboard.starts_dark(picture, board, way, features.pixels)] or ways
+                ways = [
+                    way for way in ways if chessboard.starts_dark(picture, board, way, features.pixels)
+                ] or ways
             return _detection(most_upright(ways, features.pixels, board, towards), features, board)
     return None
 

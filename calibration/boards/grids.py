@@ -36,7 +36,9 @@ def local_map(
     Each comes from a homography of its own, fitted to the points around it, and so follows the lens's
     distortion. ``leave_out`` omits the nearest point, to test it against its neighbours.
     """
-    distances, near = (each[:, int(leave_out) :] for each in nearest(points, at, _NEIGHBOURS))
+    distances, near = nearest(points, at, _NEIGHBOURS)
+    if leave_out:
+        distances, near = distances[:, 1:], near[:, 1:]
     origins = pixels[near].mean(axis=1, keepdims=True)
     scales = (pixels[near] - origins).std(axis=(1, 2), keepdims=True) + 1e-9
     source, target = points[near] - at[:, None], (pixels[near] - origins) / scales
@@ -44,7 +46,9 @@ def local_map(
     design[..., 0, :2] = design[..., 1, 3:5] = source
     design[..., 0, 2] = design[..., 1, 5] = 1
     design[..., 6:] = -target[..., None] * source[..., None, :]
-    weighted = (design / (1 + distances[..., None, None] ** 2) ** 2).reshape(len(at), -1, 8).transpose(0, 2, 1)
+    weighted = (
+        (design / (1 + distances[..., None, None] ** 2) ** 2).reshape(len(at), -1, 8).transpose(0, 2, 1)
+    )
     normal = weighted @ design.reshape(len(at), -1, 8) + 1e-9 * np.eye(8)
     fitted = np.linalg.solve(normal, weighted @ target.reshape(len(at), -1, 1))[..., 0]
     rows = fitted[:, :6].reshape(-1, 2, 3)

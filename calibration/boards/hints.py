@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,19 +23,21 @@ def missing_hint(image: ArrayLike, board: Board | str) -> str | None:
     seen = max(read_markers(picture, None), key=lambda reading: len(reading.numbers), default=None)
     if seen is not None and (hint := _charuco_hint(seen, board)):
         return hint
-    searches = {
-        ("chessboard",): chessboard.quick_grids(picture, board),
-        ("circles", "staggered-circles"): circles.quick_grids(picture),
-    }
-    largest = {kinds: grid for kinds, grids in searches.items() if (grid := _largest(grids))}
-    if not largest:
-        return None
-    # Squares can pass for blobs, and the gaps between circles for twice as many corners. The wrong model
-    # takes its misfit for blur.
-    least = max(len(grid.cells) for grid in largest.values()) / 4
-    rivals = (kinds for kinds, grid in largest.items() if len(grid.cells) >= least)
-    kinds = min(rivals, key=lambda kinds: np.median(largest[kinds].features.blur_px))
-    return _grid_hint(picture, largest[kinds], kinds, board)
+    blobs = _largest(circles.quick_grids(picture))
+    between = () if blobs is None else chessboard.grids_between(picture, blobs)
+    corners = _largest(chain(between, chessboard.quick_grids(picture, board)))
+    if blobs is not None and (corners is None or _are_circles(blobs, corners)):
+        return _grid_hint(picture, blobs, ("circles", "staggered-circles"), board)
+    return None if corners is None else _grid_hint(picture, corners, ("chessboard",), board)
+
+
+def _are_circles(blobs: Grid, corners: Grid) -> bool:
+    """Squares can pass for blobs, and the gaps between circles for twice as many corners."""
+    share = len(blobs.cells) / len(corners.cells)
+    if not 0.25 <= share <= 4:
+        return share > 4
+    # The wrong model takes its misfit for blur.
+    return bool(np.median(blobs.features.blur_px) < np.median(corners.features.blur_px))
 
 
 def _largest(grids: Iterator[Grid]) -> Grid | None:
@@ -49,7 +52,9 @@ def _largest(grids: Iterator[Grid]) -> Grid | None:
 
 
 def _grid_hint(picture: Picture, grid: Grid, kinds: tuple[str, ...], board: Board) -> str | None:
-    whole = (other for kind in kinds for other in _spanning(grid, kind, board) if grid.as_board(other, picture))
+    whole = (
+        other for kind in kinds for other in _spanning(grid, kind, board) if grid.as_board(other, picture)
+    )
     other = min(whole, key=lambda each: len(each.points), default=None)
     feature = "circle" if "circles" in kinds else "inner corner"
     if other is None:
@@ -63,7 +68,8 @@ def _grid_hint(picture: Picture, grid: Grid, kinds: tuple[str, ...], board: Boar
         return f"The image shows a grid of circles. If that is the whole board, use {other}."
     if (other.kind, other.columns + 1, other.rows + 1) == (board.kind, board.columns, board.rows):
         return f"A chessboard is counted by its inner corners, not its squares: use {other}."
-    return f"The image shows {other.columns}x{other.rows} inner corners. If that is the whole board, use {other}."
+    counts = f"{other.columns}x{other.rows}"
+    return f"The image shows {counts} inner corners. If that is the whole board, use {other}."
 
 
 def _spanning(grid: Grid, kind: str, stated: Board) -> Iterator[Board]:

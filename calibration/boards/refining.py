@@ -106,7 +106,8 @@ def _best_fit(
 
     The edge of the board, glare or dirt in a window is not symmetric, and so shows in the sigma.
     """
-    stride = int(np.ceil(np.quantile(np.linalg.norm(attempts[0].windows, axis=2), 0.9) / _SAMPLES_PER_RADIUS))
+    radius = np.quantile(np.linalg.norm(attempts[0].windows, axis=2), 0.9)
+    stride = max(1, int(np.ceil(radius / _SAMPLES_PER_RADIUS)))
     best = _fit(picture, pixels, attempts[0], stride, model, shape)
     for attempt in attempts[1:]:
         doubt = np.where(best.good, best.sigma_px, np.inf)
@@ -146,7 +147,9 @@ def _ellipse(parameters: Grey, x: Grey, y: Grey) -> tuple[Grey, list[Grey]]:
     return tone, [-d * gx, -d * gy, -slope * distance, d * x * x / 2, d * x * y, d * y * y / 2]
 
 
-def _fit(picture: Picture, pixels: Floats, attempt: _Attempt, stride: int, model: Model, shape: Floats) -> Features:
+def _fit(
+    picture: Picture, pixels: Floats, attempt: _Attempt, stride: int, model: Model, shape: Floats
+) -> Features:
     """Gauss-Newton on all features at once, from every ``stride``-th pixel."""
     windows = attempt.windows
     radius = min(float(np.linalg.norm(windows, axis=2).max()), 3.0 * _SAMPLES_PER_RADIUS * stride)
@@ -197,7 +200,7 @@ def _fit(picture: Picture, pixels: Floats, attempt: _Attempt, stride: int, model
         good = symmetric if attempt.rigid else clarity > _LEAST_CONTRAST
         good &= (np.hypot(*shift.T) < 0.5) & (moved < 0.05)
         good &= np.isfinite(sigma) & (total > 0)
-    found = np.where(good[:, None], parameters, start)
+    found = np.where(good[:, None], parameters, start).astype(np.float64)
     step_height = np.where(good, levels[:, 1], 0).astype(np.float64)
     return Features(origins + found[:, :2], sigma, blur, step_height, good, found[:, 3:])
 

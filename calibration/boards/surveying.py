@@ -5,7 +5,7 @@ their neighbours' contrast are kept, so a search's mistakes cost nothing but tim
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -40,6 +40,23 @@ class Grid:
     blank: Cells
     outline: NDArray[np.bool_]  # for each blank cell: the print ends there, rather than being hidden
 
+    def vouched_for(self, seed: Seed) -> "Grid":
+        """With the blank cells, short of the outline, where a search for the whole board saw features.
+
+        Those are not good, but let a board be numbered when none along one of its sides can be measured.
+        """
+        cells, pixels = seed
+        distances, indices = nearest(cells, self.blank, 1)
+        which = indices[:, 0]
+        seen = (distances[:, 0] == 0) & ~self.outline
+        if seen.any():
+            seen[seen] = _near(
+                pixels[which[seen]], *local_map(self.cells, self.features.pixels, self.blank[seen])
+            )
+        unmeasured = replace(self.features[0 * which], pixels=pixels[which], good=np.zeros_like(seen))[seen]
+        spanned = np.vstack([self.cells, self.blank[seen]])
+        return Grid(spanned, self.features + unmeasured, self.blank[~seen], self.outline[~seen])
+
     def within_sides(self, kind: str) -> tuple[Cells, Features]:
         """In pitches along the sides of this kind of board, without strays beyond them such as a screw."""
         turn = _STAGGER if kind == "staggered-circles" else np.eye(2, dtype=np.intp)
@@ -49,7 +66,7 @@ class Grid:
             last = kept & (cells @ outwards == edge)
             between = ((blank >= cells[kept].min(axis=0)) & (blank <= cells[kept].max(axis=0))).all(axis=1)
             lacking, found = between & (blank @ outwards == edge), last.sum()
-            sparse = lacking.sum() > (1 if found == 1 else 5 * found)
+            sparse = lacking.sum() > (0 if found == 1 else 5 * found)
             if (sparse or 2 * self.outline[lacking].sum() > found) and found < kept.sum():
                 kept &= ~last
         return cells[kept], self.features[kept]
@@ -58,14 +75,16 @@ class Grid:
         """The ways to number it, if it has the board's counts, is in view and is at least half measured."""
         cells, features = self.within_sides(board.kind)
         ways = numberings(cells, features.pixels, board)
-        if not ways or len(cells) < max(LEAST_FEATURES, len(board.points) / 2):
+        if not ways or features.good.sum() < max(LEAST_FEATURES, len(board.points) / 2):
             return None
         # A grid of the other kind, or one that lies askew, spans the board without reaching its corners.
         if cv2.contourArea(cv2.convexHull(cells.astype(np.int32))) < 0.75 * np.ptp(cells, axis=0).prod():
             return None
         points = board.points[:, :2] / board.spacing_mm
         everywhere, _ = local_map(points[ways[0]], features.pixels, points)
-        return (ways, features) if picture.shows(everywhere, -1).all() else None
+        if not picture.shows(everywhere, -1).all():
+            return None
+        return [ids[features.good] for ids in ways], features[features.good]
 
 
 def survey(picture: Picture, seed: Seed, measure: Measure, outline: Outline | None = None) -> Grid | None:

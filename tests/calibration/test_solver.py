@@ -78,6 +78,34 @@ def test_a_camera_pair_whose_second_camera_counts_from_the_other_end():
     assert not refit_pose(views[2], BOARD, PAIR).drifted
 
 
+def test_a_camera_that_could_not_tell_the_charuco_layout_costs_no_pose():
+    board = parse_board("charuco:11x8:15")  # its first 9 x 6 corners are those of BOARD
+
+    def seen(detection, legacy):
+        ids = detection.ids // 9 * 10 + detection.ids % 9 + (not legacy)
+        return replace(detection, ids=ids, board=replace(board, legacy=legacy))
+
+    views = [
+        replace(
+            view, detection=seen(view.detection, True), second_detection=seen(view.second_detection, n > 1)
+        )
+        for n, view in enumerate(make_views(PAIR, POSES))
+    ]
+    result = fit_rig(views, board)
+    assert not result.left_out
+    assert result.parameters["second_camera.baseline_mm"] == pytest.approx(160, abs=0.2)
+    assert not refit_pose(views[0], board, PAIR).drifted
+
+
+def test_a_pair_of_two_poses_is_not_said_to_have_moved():
+    views = make_views(PAIR, POSES)
+    other = make_view("other", PAIR, nudge(mm=(15, 0, 0)) @ POSES[2], np.random.default_rng(0))
+    views[2] = replace(views[2], second_detection=other.second_detection)
+    (pose,) = fit_rig(views, BOARD).left_out
+    assert "of the same pose" in pose.why
+    assert "moved" not in pose.why
+
+
 def test_bad_poses_are_named_and_left_out():
     rng, views = np.random.default_rng(1), make_views(RIG, POSES)
     blurred = make_view("blurred", RIG, POSES[0], rng)

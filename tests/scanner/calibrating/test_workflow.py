@@ -92,6 +92,14 @@ def test_a_board_that_moved_is_named(recordings):
     assert "moved during the capture" in observe_recording("moved", moved, board).why
 
 
+def test_frames_that_cannot_be_aligned_are_not_called_movement(recordings):
+    frames = recordings[0].frames.copy()
+    half = len(frames) // 2
+    frames[half:] = np.random.default_rng(0).integers(0, 9, frames[half:].shape)
+    why = observe_recording("dark", replace(recordings[0], frames=frames), parse_board(BOARD)).why
+    assert "do not all show the same picture" in why
+
+
 def test_poses_with_one_axis_say_how_to_capture(small_recording):
     with pytest.raises(CalibrationError, match="pose 1, pose 2: its patterns code only axis x"):
         scanner.calibrate([small_recording] * 2, BOARD)
