@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from calibration.boards.blobs import lattices
 from calibration.boards.board import Board, Floats
 from calibration.boards.grids import Cells, local_map
 from calibration.boards.images import Bytes, Picture, Preview
@@ -25,8 +26,9 @@ def quick_grids(picture: Picture, board: Board) -> Iterator[Grid]:
     for least in dict.fromkeys([(columns, rows), near, (3, 3)]):
         for preview in picture.evened(640, 1100):
             yield from _surveyed(picture, _by_sectors(preview, least, cv2.CALIB_CB_LARGER))
-    for preview in picture.plain(800):  # for the hint, where squares were counted
-        yield from _surveyed(picture, _by_quadrangles(preview, near))
+    for preview in picture.evened(800):
+        for seed in _by_squares(preview):
+            yield from _surveyed(picture, seed)
 
 
 def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
@@ -38,19 +40,22 @@ def opencv_grids(picture: Picture, board: Board) -> Iterator[Grid]:
                 yield from (grid.vouched_for(seed) for grid in _surveyed(picture, seed))
 
 
-def grids_between(picture: Picture, blobs: Grid) -> Iterator[Grid]:
-    """The chessboard, if there is one, whose squares of one colour were taken for circles."""
-    gaps = np.unique(np.vstack([blobs.cells + np.array(half) for half in ((0.5, 0), (0, 0.5))]), axis=0)
-    cells = np.rint(gaps @ np.array([[1, -1], [1, 1]]) - 0.5).astype(np.intp)
-    yield from _surveyed(picture, (cells, local_map(blobs.cells, blobs.features.pixels, gaps)[0]))
-
-
 def starts_dark(picture: Picture, board: Board, ids: NDArray[np.intp], pixels: Floats) -> bool:
     """Whether the squares of the first square's colour are the darker ones."""
     cells = np.column_stack(np.divmod(ids, board.columns)[::-1])
     _, axes = local_map(cells, pixels, cells)
     same, other = (picture.tones(pixels + axes @ step) for step in ((0.15, 0.15), (0.15, -0.15)))
     return bool(np.sign((other - same) * _alternating(cells)).sum() > 0)
+
+
+def _by_squares(preview: Preview) -> Iterator[Seed]:
+    """The gaps between dark squares, shrunk until they part. It needs neither counts nor a margin."""
+    dark = (cv2.GaussianBlur(preview.image, (0, 0), 1.0) < 128).astype(np.uint8)
+    for size in (3, 7):
+        for squares, centres in lattices(cv2.erode(dark, np.ones((size, size), np.uint8)) > 0, preview, 0.9):
+            gaps = np.unique(np.vstack([squares + np.array(half) for half in ((0.5, 0), (0, 0.5))]), axis=0)
+            cells = np.rint(gaps @ np.array([[1, -1], [1, 1]]) - 0.5).astype(np.intp)
+            yield cells, local_map(squares, centres, gaps)[0]
 
 
 def _by_sectors(preview: Preview, counts: tuple[int, int], flags: int = 0) -> Seed | None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +23,7 @@ def missing_hint(image: ArrayLike, board: Board | str) -> str | None:
     if seen is not None and (hint := _charuco_hint(seen, board)):
         return hint
     blobs = _largest(circles.quick_grids(picture))
-    between = () if blobs is None else chessboard.grids_between(picture, blobs)
-    corners = _largest(chain(between, chessboard.quick_grids(picture, board)))
+    corners = _largest(chessboard.quick_grids(picture, board))
     if blobs is not None and (corners is None or _are_circles(blobs, corners)):
         return _grid_hint(picture, blobs, ("circles", "staggered-circles"), board)
     return None if corners is None else _grid_hint(picture, corners, ("chessboard",), board)
