@@ -16,6 +16,7 @@ from scanner.errors import RecordingError
 from scanner.files.output import checksum
 from scanner.inputs.options import Loading
 from scanner.inputs.recordings import load
+from scanner.inspection.checking import recording_faults
 from scanner.recordings.recording import Recording
 from scanner.recordings.stacks import read_stack
 
@@ -54,15 +55,16 @@ def observe_recording(name: str, recording: Recording, board: Board) -> View | R
     second_image = None if second is None else plain_picture(stills(second, sequence), second)
     view = observe(name, board, image, found, second_image=second_image)
 
+    faults = recording_faults(recording, None)
     # A board that moved far is not found in the mean picture, but is in the first.
     sharp = view.detection if isinstance(view, View) else detect(pictures[0], board) if pictures[1:] else None
     moved = 0.0 if sharp is None else movement_px(pictures, sharp.pixels)
-    if np.isinf(moved):
-        why = "its frames do not all show the same picture of the board. Check their order and their light."
-        return Rejected(name, why)
-    if moved > _MOST_MOVEMENT_PX * max(1, max(image.shape) / 1000):
+    if _MOST_MOVEMENT_PX * max(1, max(image.shape) / 1000) < moved < np.inf:
         why = f"the board moved during the capture, by {moved:.2f} px. Prop it up and capture it again."
         return Rejected(name, why)
+    if faults or np.isinf(moved):
+        why = "its frames do not all show the same picture of the board. Check their order and their light."
+        return Rejected(name, f"its frames are faulty. {faults[0]}" if faults else why)
     return view
 
 

@@ -12,7 +12,7 @@ from scanner.calibrating.pairing import Pair, pair_by_number, pair_by_side, side
 from scanner.errors import RecordingError
 from scanner.inputs.options import stated
 from scanner.inputs.paths import each_source, expand, has_layout
-from scanner.recordings.discovery import IMAGE_SUFFIXES, find_frames
+from scanner.recordings.discovery import IMAGE_SUFFIXES, find_frames, unread_files
 from scanner.recordings.recording import Recording
 
 Pose = Recording | PathLike | tuple[PathLike, PathLike]
@@ -69,7 +69,8 @@ def _images(paths: Paths) -> list[Path]:
         images = [path for path in matches if _is_image(path)]
         images += [path / name for path in matches if os.path.isdir(path) for name in find_frames(path)]  # noqa: PTH112
         if not images:
-            raise RecordingError(f"Found no images at {given}. Name a folder of them, or use a wildcard.")
+            unread = unread_files(Path(given)) or "Name a folder of them, or use a wildcard."
+            raise RecordingError(f"Found no images at {given}. {unread}")
         protect({path: SEARCHED for path in matches if path not in images})
         found += images
     return found

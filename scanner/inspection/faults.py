@@ -37,7 +37,9 @@ def find_faults(
         """Whether the frames fit without this one. The last pattern then has no frame."""
         last = len(order) - (blocks[-1].frame_count if isinstance(blocks[-1], Phase) else 2)
         after = in_order([*order[:extra], *order[extra + 1 :], order[-1]]).suspects
-        return all(n >= last for n in after) and extra < last - 1 and bool(found.suspects)
+        return (
+            all(n >= last for n in after) and extra < last - 1 and bool(found.suspects - {extra - 1, extra})
+        )
 
     copies = exact_copies(frames, sequence) or repeats(samples, found.suspects)
     if copies := [pair for pair in copies if patterns_differ(sequence, *pair)]:
@@ -68,9 +70,9 @@ def listed(names: Sequence[str], frames: Collection[int]) -> str:
 
 def _swap(in_order: Callable[[list[int]], Findings], count: int, found: Findings) -> tuple[int, int] | None:
     """The two frames whose exchange alone mends everything."""
-    first, mending = sorted(found.suspects)[:2], []
+    first, mending = min(found.suspects, default=None), []
     for a, b in combinations(range(count if count <= _MOST_REORDERED else 0), 2):
-        if b == a + 1 or a in first or b in first:
+        if b == a + 1 or (a == first and b in found.suspects):
             after = in_order([{a: b, b: a}.get(n, n) for n in range(count)])
             if not (after.suspects or after.conflicts) and after.sound >= found.sound | {a, b}:
                 mending.append((a, b))

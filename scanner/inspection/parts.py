@@ -55,7 +55,8 @@ def read_fringes(samples: Samples, frames: Iterable[int]) -> Fringes:
     own = samples.signals[list(frames)]
     shifts = np.arange(len(own), dtype=np.float32) * np.float32(2 * np.pi / len(own))
     angles = np.arctan2(*(np.einsum("k,kpa->pa", wave, own) for wave in (-np.sin(shifts), np.cos(shifts))))
-    light, seen = np.cos(angles[0] + shifts[:, None]), own[:, 0]
+    judged = angles[0, samples.unclipped]  # clipping gives each pixel a response of its own
+    light, seen = np.cos(judged + shifts[:, None]), own[:, 0, samples.unclipped]
 
     level = ((light + 1) * (_LEVELS / 2.001)).astype(np.intp).ravel()
     counts = np.bincount(level)
@@ -64,10 +65,10 @@ def read_fringes(samples: Samples, frames: Iterable[int]) -> Fringes:
     contrast = max(float(predicted.std()), 1e-3)
     left = (seen - predicted) / contrast
 
-    phase = ((angles[0] / np.pi + 1) * (_PHASES / 2.001)).astype(np.intp)
+    phase = ((judged / np.pi + 1) * (_PHASES / 2.001)).astype(np.intp)
     counts = np.bincount(phase)
     # Flicker adds the same to every phase, and the decoder can remove it.
-    steady = left - (1 - 0.4 * abs(mean_phasor(angles[0] / (2 * np.pi)))) * left.mean(axis=1, keepdims=True)
+    steady = left - (1 - 0.4 * abs(mean_phasor(judged / (2 * np.pi)))) * left.mean(axis=1, keepdims=True)
     squares = [np.sum(np.bincount(phase, each) ** 2 / np.maximum(counts, 1)) for each in steady]
     turns = angles / np.float32(2 * np.pi)
     misfits = np.sqrt(np.array(squares) / len(phase))

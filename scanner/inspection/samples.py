@@ -35,6 +35,8 @@ class Samples:
     """How far the neighbours are from their anchor: 1, 2, 4 and so on."""
     paired: Mask
     """(2, lags, anchors): whether that neighbour is well lit too."""
+    unclipped: Mask
+    """The anchors that stay below the top of the range, or all if too few do."""
 
     @cached_property
     def pairs(self) -> Indices:
@@ -92,9 +94,10 @@ def take_samples(
     values = flat.take(np.vstack([places, *others]), axis=1)
     low, swing = levels(values)
     signals = (values - (low + swing / 2)) * (2 / np.maximum(swing, 1))
-    return Samples(
-        signals, np.array([x, y]), (width, height), lags, inside & (swing[1:].reshape(inside.shape) > least)
-    )
+    paired = inside & (swing[1:].reshape(inside.shape) > least)
+    unclipped = low[0] + swing[0] < values.max()
+    unclipped |= unclipped.sum() < _MIN_PIXELS
+    return Samples(signals, np.array([x, y]), (width, height), lags, paired, unclipped)
 
 
 def _extremes(values: NDArray[Any], trim: int) -> tuple[NDArray[Any], NDArray[Any]]:
