@@ -207,6 +207,6 @@ def _against_cells(
             )
     elif abs(off) > _OFF_TURNS:
         yield (
-            f"lie {abs(off) * phase.period:.1f} units from where the Gray code of {_span(code, names)} puts them. "
-            "Check their offset_deg in the layout and, if that is right, capture again."
+            f"lie {abs(off) * phase.period:.1f} units from where the Gray code of {_span(code, names)} "
+            "puts them. Check their offset_deg in the layout and, if that is right, capture again."
         )

@@ -10,7 +10,7 @@ from patterns.sequence import PatternSequence, placed_blocks
 from scanner.inspection.samples import scattered
 
 _PIXELS = 6000
-# No pattern gives a pixel more light than a white picture does, and a balanced set shows a quarter of that or more.
+# No pattern gives a pixel more light than white does, and a balanced set shows over a quarter of that.
 _MOST_GAIN, _MARGIN = 4, 0.3
 # Of the lit pixels. Outlines are thin: more than this is a wrong frame or another light.
 _FEWEST, _MOST = 0.004, 0.2

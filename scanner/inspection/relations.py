@@ -187,7 +187,7 @@ def _descend(turns: Floats, ladder: dict[tuple[int, ...], float]) -> tuple[Float
 
 
 def _simple(value: float, tolerance: float, denominator: int) -> float:
-    """The simplest fraction within the tolerance, or a whole ratio within four times that, or else the value."""
+    """The simplest fraction within the tolerance (a whole ratio gets four times that), or the value."""
     for limit in range(1, denominator + 1):
         near = float(Fraction(value).limit_denominator(limit)) if value > 0.75 else 0.0
         if value <= 0.75 and (inverse := Fraction(1 / value).limit_denominator(limit)):
