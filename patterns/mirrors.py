@@ -51,12 +51,17 @@ class MirrorArray:
         return f"{self.model} ({shape})" if self.model else shape
 
 
-# Sizes from TI's DLPU007D §1.1 and the data sheets DLPS183C, DLPS179C and DLPS091.
+# Sizes from TI's DLPU007D §1.1 and the data sheets DLPS183C, DLPS179C and DLPS091. Those of the
+# last four are from TI's control software for each board.
 MODELS = {
     "lightcrafter": MirrorArray(608, 684, "diamond", model="lightcrafter"),
     "dlp3021-q1": MirrorArray(608, 684, "diamond", model="dlp3021-q1"),
     "dlp3010lc": MirrorArray(1280, 720, model="dlp3010lc"),
     "dlp470ne": MirrorArray(1920, 1080, model="dlp470ne"),
+    "lightcrafter4500": MirrorArray(912, 1140, "diamond", model="lightcrafter4500"),
+    "dlp2010lc": MirrorArray(854, 480, model="dlp2010lc"),
+    "dlp4710lc": MirrorArray(1920, 1080, model="dlp4710lc"),
+    "dlp6500": MirrorArray(1920, 1080, model="dlp6500"),
 }
 
 

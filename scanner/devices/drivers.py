@@ -60,6 +60,9 @@ PROJECTORS: Drivers[ProjectorSetup] = Drivers(
     built_in={
         "lightcrafter": "scanner.devices.lightcrafter.setup:LightCrafterSetup",
         "screen": "scanner.devices.screen.setup:ScreenSetup",
+        "dlpc347x": "scanner.devices.dlpc347x.setup:Dlpc347xSetup",
+        "dlpc350": "scanner.devices.dlpc350.setup:Dlpc350Setup",
+        "dlpc900": "scanner.devices.dlpc900.setup:Dlpc900Setup",
     },
 )
 CAMERAS: Drivers[CameraSetup] = Drivers(

@@ -4,8 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from patterns.mirrors import MirrorArray
 from patterns.shared.checks import check_whole
+from scanner.devices.emulation import Emulated, OnTrigger
 from scanner.devices.interfaces import Camera, Projector
 from scanner.errors import DeviceError
 from scanner.safety.policy import LedPolicy
@@ -47,6 +51,9 @@ class ProjectorSetup(DriverSetup, ABC):
     guarded: ClassVar[bool] = False
     """Whether `open` enforces its policy. If not, a [safety] table is refused."""
 
+    packs_for: ClassVar[tuple[str, ...]] = ()
+    """The projector models whose patterns `packed` can put into the controller's own form."""
+
     @property
     @abstractmethod
     def mirrors(self) -> MirrorArray: ...
@@ -57,6 +64,15 @@ class ProjectorSetup(DriverSetup, ABC):
 
     def check_use(self, policy: LedPolicy, *, texture: bool) -> None:
         """Refuse keys that the policy forbids, or that would spoil a colour texture."""
+
+    def emulator(self, on_trigger: OnTrigger) -> Emulated:
+        """An emulated device that these keys would suit. It calls `on_trigger` at each camera trigger."""
+        raise DeviceError("This projector driver has no emulator.")
+
+    @classmethod
+    def packed(cls, images: NDArray[np.uint8], bit_depth: int, mirrors: MirrorArray) -> dict[str, bytes]:
+        """The files that `scanner patterns --packed` writes, by name."""
+        raise DeviceError("This projector driver has no packed form.")
 
 
 def check_size(name: str, value: object) -> None:
