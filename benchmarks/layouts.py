@@ -16,7 +16,7 @@ from scanner.inspection.scale import Hints
 from scanner.simulation import Renderer, default_rig, spheres_scene
 from tests.scanner.inspection.draws import SPOILERS, draw, outcome
 
-DRAWS = range(1000, 1500)
+DRAWS = range(2000, 2500)
 SPOILT_EVERY = 5
 _HARM, _HARM_UNITS = 0.02, 3  # a fault matters if it moves this share of the coordinates this far
 

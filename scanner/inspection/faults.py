@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from patterns.axes import Axis
-from patterns.blocks import Phase, Skip
+from patterns.blocks import Gray, Phase, Skip
 from patterns.sequence import PatternSequence
 from scanner.inspection.misfits import Findings, examine
 from scanner.inspection.movement import moved_at
@@ -54,9 +54,11 @@ def find_faults(
     if found.suspects:
         first = min(found.suspects)
         late = f" Those after {names[first]} are late." * late_after(first)
+        coded = all(isinstance(blocks[n], Gray) for n in found.suspects)
+        bounced = " Light that bounces in a shiny hollow can do this too." * (coded and not late)
         return [
             f"The layout's patterns do not match {listed(names, found.suspects)}.{late} Look there for a "
-            "frame that is missing, extra or out of order, and check the layout."
+            f"frame that is missing, extra or out of order, and check the layout.{bounced}"
         ], {}
     return found.conflicts, found.gradients
 

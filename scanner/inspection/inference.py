@@ -23,11 +23,11 @@ from scanner.inspection.samples import NotUnderstoodError, Samples, take_samples
 from scanner.inspection.scale import Coded, Hints, Notes, Scale, choose_scales
 
 _NOMINAL_EXTENT = 2048
-_SURE_UNITS = 0.2
+_SURE_UNITS, _FIRM = 0.2, 0.7
 _MAX_STRAY_SHARE = 0.25
 # In frames explained: how far behind the best proposal a reading may be, and a lead that is no accident.
 _MARGIN, _CLEAR_LEAD = 2.0, 0.6
-_REVERSED_COST = 0.4
+_REVERSED_COST, _MIXED_COST = 0.4, 0.6  # for a code that runs backward, and for sets of unequal steps
 _LOOK_THERE = "Look there for a frame that is missing, repeated or out of order."
 
 
@@ -130,8 +130,10 @@ def _checked(
         for axis in sequence.axes:
             plan_axis(sequence, axis, 0)
     except (PatternError, NotUnderstoodError) as cause:
-        # The decoder's complaint about a reading with holes would name a false cause.
-        why = _LOOK_THERE if odd and isinstance(cause, PatternError) else cause
+        # Whatever else is wrong with a reading that leaves stripes out may only follow from that.
+        near = (samples.neighbours(samples.signals[n])[:, :4] - samples.signals[n, 0] for n in odd)
+        striped = any(np.mean((np.abs(steps) > 0.7) & samples.paired[:, :4]) > 0.02 for steps in near)
+        why = _LOOK_THERE if striped or (odd and isinstance(cause, PatternError)) else cause
         raise NotUnderstoodError(f"{unexplained}{why}") from cause
     if odd:
         notes.assumptions.append(
@@ -140,6 +142,7 @@ def _checked(
     notes.cost += _REVERSED_COST * sum(
         bool(coded.code and coded.code.heading[1] < 0) for coded in axes.values() if not hints.rig
     )
+    notes.cost += _MIXED_COST * (len({len(p.frames) for p in reading.parts if isinstance(p, Fringes)}) > 1)
     order = tuple(frame for part in reading.parts for frame in part.frames)
     return Inferred(sequence, order, notes, reading.score - notes.cost, reading)
 
@@ -214,6 +217,11 @@ def _code_axes(
                 raise NotUnderstoodError(
                     f"The fringes from {names[fringes.frames[0]]} keep no steady ratio to the "
                     f"{'Gray code' if code else 'other fringes'} on axis {axis}."
+                )
+            if line.coherence < _FIRM:
+                notes.assumptions.append(
+                    f"The fringes from {names[fringes.frames[0]]} keep only loosely in step with the rest, "
+                    "so check their period against the patterns."
                 )
         yield axis, Coded(code, related, position, slope)
 

@@ -73,6 +73,8 @@ def examine(samples: Samples, sequence: PatternSequence, order: list[int], names
         for phase, fringes in sorted(sets, key=lambda each: -each[0].period):
             own = phase.direction * fringes.gradient * phase.period
             opening = f"The fringes of {_span(fringes, names)}"
+            if phase.axis not in found.gradients and fringes.steadiness < 0.85:
+                continue  # a mirror image in shiny metal runs the other way
             coarser = found.gradients.setdefault(phase.axis, own)
             if np.abs(coarser).max() > phase.period / 3:
                 continue  # the camera's pixels alias them

@@ -71,7 +71,9 @@ def read_fringes(samples: Samples, frames: Iterable[int]) -> Fringes:
     steady = left - (1 - 0.4 * abs(mean_phasor(judged / (2 * np.pi)))) * left.mean(axis=1, keepdims=True)
     squares = [np.sum(np.bincount(phase, each) ** 2 / np.maximum(counts, 1)) for each in steady]
     turns = angles / np.float32(2 * np.pi)
-    misfits = np.sqrt(np.array(squares) / len(phase))
+    misfits = np.sqrt(np.array(squares) / len(phase)) * min(
+        2 * float(np.mean(seen < 1)), 1
+    )  # clipping proves nothing
     scatter = float((left - 0.5 * left.mean(axis=0)).std())  # bounced light shifts a pixel's level
     return Fringes(frames, turns, *samples.travel(turns), contrast, misfits, scatter)
 

@@ -169,9 +169,9 @@ def _descend(turns: Floats, ladder: dict[tuple[int, ...], float]) -> tuple[Float
         whole = {}
         for count in range(math.ceil(rough * (1 - 2.5 * doubt)), math.floor(rough * (1 + 2.5 * doubt)) + 1):
             phasor = mean_phasor(own - count * position)
-            likely = math.exp(-0.5 * (math.log(count / rough) / doubt) ** 2) * _ROUND.get(
-                math.gcd(count, 80), 1
-            )
+            likely = math.exp(-0.5 * (math.log(count / rough) / doubt) ** 2)
+            if sum(top) and (found[above].frequency == 1 or count % found[above].frequency):
+                likely *= _ROUND.get(math.gcd(count, 80), 1) * (1 if found[above].frequency == 1 else 0.8)
             whole[count] = (phasor.real if sum(top) else abs(phasor)) * likely, phasor
         count = max(whole, key=lambda each: whole[each][0], default=0)
         if count and (strength := whole[count][1].real if sum(top) else abs(whole[count][1])) > max(

@@ -107,8 +107,8 @@ def choose_scales(
         if len(axes) == 2:
             miss = check.measure(options[0])[1]
             notes.evidence.append(f"At this scale, rows and columns fit the rig to {miss:.1f} units.")
-    notes.cost += _ODD_COST * sum(_oddness(options[0], axes)[:2])
-    notes.cost += _ODD_COST * any(coded.code and not options[0][axis].first for axis, coded in axes.items())
+    notes.cost += 1.5 * _ODD_COST * sum(_oddness(options[0], axes)[:2])
+    notes.cost += _ODD_COST * all(coded.code and not options[0][axis].first for axis, coded in axes.items())
     for axis, coded in axes.items():
         _account_for(axis, coded, options, check, notes, given=bool(hints.cell or hints.period))
     return options[0]
@@ -168,7 +168,7 @@ def _choices(samples: Samples, axis: Axis, coded: Coded, projector: MirrorArray,
     if coded.code is None:
         return [Scale(given)] if given else _spans(coded, extent, max(projector.size))
     bits = len(coded.code.bits)
-    low, high = np.percentile(coded.position, [0.5, 99.5])
+    low, high = np.percentile(coded.position, [1, 99])
     ends = _ends(samples, coded)
     slack, near = 0.005 * 2**bits + 2.0 ** (bits - coded.code.followed) / 2, 0.012 * (high - low)
 
@@ -178,7 +178,11 @@ def _choices(samples: Samples, axis: Axis, coded: Coded, projector: MirrorArray,
         may_centre = hints.centred is None and (math.log2(unit).is_integer() or given)
         return [
             Scale(
-                unit, start, usual, first, bool(ends) and np.allclose(ends, (start, start + length), 0, near)
+                unit,
+                start,
+                usual,
+                first and not (start and may_centre),
+                bool(ends) and np.allclose(ends, (start, start + length), 0, near),
             )
             for start in dict.fromkeys([0, middle] if may_centre else [middle * bool(hints.centred)])
             if length <= 2**bits * 1.0001 and low > start - slack and high < start + length + slack

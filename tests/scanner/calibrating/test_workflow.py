@@ -97,7 +97,8 @@ def test_frames_that_cannot_be_aligned_are_not_called_movement(recordings):
     half = len(frames) // 2
     frames[half:] = np.random.default_rng(0).integers(0, 9, frames[half:].shape)
     why = observe_recording("dark", replace(recordings[0], frames=frames), parse_board(BOARD)).why
-    assert "do not all show the same picture" in why
+    assert "do not match frames[10]" in why
+    assert "moved" not in why
 
 
 def test_poses_with_one_axis_say_how_to_capture(small_recording):

@@ -102,7 +102,7 @@ def test_a_missing_frame_is_named(folder):
         (lambda frames: frames[:, :, ::-1], "runs against"),
         (
             lambda frames: np.delete(frames, 6, axis=0),
-            "2 Gray bits .* No pattern explains frame 6 and frame 7",
+            "No pattern explains frame 7. Look there for a frame that is missing",
         ),
     ],
 )
