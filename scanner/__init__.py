@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from scanner.recordings.recording import Recording
     from scanner.reports.workflow import report
     from scanner.setup import connect
+    from scanner.setup.doctoring import doctor
     from scanner.simulation.bench import simulated
     from scanner.verification import verify
 
@@ -40,6 +41,7 @@ __all__ = [
     "calibrate",
     "clean",
     "connect",
+    "doctor",
     "inspect",
     "load",
     "load_rig",
@@ -70,6 +72,7 @@ _MODULES = {
     "scanner.recordings.recording": "Recording",
     "scanner.reports.workflow": "report",
     "scanner.setup": "connect",
+    "scanner.setup.doctoring": "doctor",
     "scanner.simulation.bench": "simulated",
     "scanner.verification": "verify",
 }

@@ -18,6 +18,7 @@ from scanner.cli._output import Notes, note, write_any_text
 COMMANDS = (
     "demo",
     "init",
+    "doctor",
     "scan",
     "patterns",
     "inspect",

@@ -6,6 +6,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Generic, TypeVar, cast, get_type_hints
 
 from patterns.errors import suggest
+from patterns.mirrors import MirrorArray
 from scanner.devices.setups import CameraSetup, ProjectorSetup
 from scanner.errors import DeviceError
 
@@ -76,3 +77,13 @@ CAMERAS: Drivers[CameraSetup] = Drivers(
         "webcam": "scanner.devices.cameras.webcam:WebcamSetup",
     },
 )
+
+
+def packer_for(mirrors: MirrorArray) -> type[ProjectorSetup]:
+    """The driver that can put this model's patterns into its controller's own form."""
+    drivers = [PROJECTORS.load(name) for name in PROJECTORS.built_in]
+    for driver in drivers:
+        if mirrors.model in driver.packs_for:
+            return driver
+    models = ", ".join(model for driver in drivers for model in driver.packs_for)
+    raise DeviceError(f"{mirrors} has no packed form. Leave out --packed, or name one of {models}.")

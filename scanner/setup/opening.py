@@ -15,6 +15,12 @@ from scanner.simulation.bench import SimulatedBench
 from scanner.simulation.renderer import Renderer
 
 
+class OpeningError(DeviceError):
+    """The device of this `table` could not be opened."""
+
+    table = ""
+
+
 def connect(
     path: PathLike,
     *,
@@ -36,8 +42,8 @@ def connect(
     devices, options = setup.devices, vars(setup.capture)
     if isinstance(devices, Devices):
         return _open_devices(path, devices, {"rig": setup.rig, **options})
-    renderer = Renderer(SCENES[devices.scene](), devices.true_rig, optics=devices.optics)
-    bench = SimulatedBench(renderer, seed=devices.seed, **options)
+    renderer = Renderer(SCENES[devices.scene](), devices.true_rig, devices.mirrors, devices.optics)
+    bench = SimulatedBench(renderer, seed=devices.seed, _projector=devices.projector, **options)
     if setup.rig is not None or not with_rig:
         bench.rig = setup.rig
     return bench
@@ -54,7 +60,9 @@ def _open_devices(path: PathLike, devices: Devices, options: dict[str, Any]) -> 
                     f"{interface.__name__} needs. Update its package, or tell its author."
                 )
         except DeviceError as cause:
-            raise DeviceError(f"{path}, [{table}]: {cause}") from cause
+            error = OpeningError(f"{path}, [{table}]: {cause}")
+            error.table = table
+            raise error from cause
         return device
 
     with ExitStack() as on_failure:

@@ -11,7 +11,7 @@ from calibration.files import load_rig
 from calibration.rig import Rig
 from patterns.codecs import make_sequence
 from patterns.errors import ScannerError
-from patterns.mirrors import MODELS, MirrorArray
+from patterns.mirrors import MirrorArray
 from patterns.shared.files import PathLike
 from scanner.devices.drivers import CAMERAS, PROJECTORS, Drivers
 from scanner.devices.setups import CameraSetup, DriverSetup, ProjectorSetup
@@ -60,8 +60,8 @@ def read_setup(path: PathLike, *, with_rig: bool = True, **overrides: Any) -> Se
 
     folder = Path(path).absolute().parent
     capture = build(top.table("capture"), CaptureSetup)
-    devices = _simulation(top) if "simulation" in top else _devices(top, folder, capture)
-    mirrors = devices.projector.mirrors if isinstance(devices, Devices) else MODELS["lightcrafter"]
+    devices = _simulation(top, folder) if "simulation" in top else _devices(top, folder, capture)
+    mirrors = devices.projector.mirrors if isinstance(devices, Devices) else devices.mirrors
     with _blaming(top.table("capture")):
         make_sequence(mirrors, capture.codec, axes=capture.axes)
     try:
@@ -85,11 +85,14 @@ def _blaming(table: Table) -> Iterator[None]:
         raise table.problem(str(cause)) from cause
 
 
-def _simulation(top: Table) -> SimulationSetup:
+def _simulation(top: Table, folder: Path) -> SimulationSetup:
     for name in _DEVICE_TABLES:
         if name in top:
             raise top.problem(f"[simulation] stands in for every device. Remove either it or [{name}].")
-    return read_simulation(top.table("simulation"))
+    table = top.table("simulation")
+    return read_simulation(
+        table, _driver(table, "projector", PROJECTORS, folder) if "projector" in table else None
+    )
 
 
 def _devices(top: Table, folder: Path, capture: CaptureSetup) -> Devices:

@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass, field, replace
 
 from calibration.rig import Rig
 from patterns.errors import suggest
+from patterns.mirrors import MODELS, MirrorArray
 from patterns.shared.checks import check_choice, check_whole
-from scanner.devices.setups import check_size
+from scanner.devices.setups import ProjectorSetup, check_size
 from scanner.files.toml import Table
 from scanner.setup._keys import build
 from scanner.simulation import presets
@@ -33,6 +34,7 @@ class SimulationSetup:
     second_camera: bool = False
     seed: int = 0
     optics: Optics = field(default_factory=Optics)
+    projector: ProjectorSetup | None = None
 
     def __post_init__(self) -> None:
         check_choice("scene", self.scene, SCENES)
@@ -41,8 +43,14 @@ class SimulationSetup:
         check_whole("seed", self.seed, 0, 2**63 - 1)
 
     @property
+    def mirrors(self) -> MirrorArray:
+        return self.projector.mirrors if self.projector else MODELS["lightcrafter"]
+
+    @property
     def true_rig(self) -> Rig:
-        return presets.default_rig(self.camera_size, baseline=self.baseline, second_camera=self.second_camera)
+        return presets.default_rig(
+            self.camera_size, baseline=self.baseline, second_camera=self.second_camera, projector=self.mirrors
+        )
 
 
 def _read_optics(table: Table) -> Optics:
@@ -54,6 +62,8 @@ def _read_optics(table: Table) -> Optics:
     return build(replace(table, values=asdict(_OPTICS[preset]()) | given), Optics, besides=["preset"])
 
 
-def read_simulation(table: Table) -> SimulationSetup:
+def read_simulation(table: Table, projector: ProjectorSetup | None) -> SimulationSetup:
     optics = _read_optics(table.table("optics"))
-    return build(replace(table, values={**table.values, "optics": optics}), SimulationSetup)
+    return build(
+        replace(table, values={**table.values, "optics": optics, "projector": projector}), SimulationSetup
+    )

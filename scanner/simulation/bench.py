@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from calibration.rig import Rig
 from scanner.capture.bench import Bench
+from scanner.devices.emulation import Emulated, Shown
+from scanner.devices.interfaces import Projector
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.emulator import Emulator, Flash
 from scanner.devices.lightcrafter.projector import LightCrafterProjector
+from scanner.devices.setups import ProjectorSetup
+from scanner.safety.policy import LedPolicy
 from scanner.simulation.camera import SimulatedCamera
 from scanner.simulation.optics import Optics
 from scanner.simulation.presets import default_rig, demo_scene
@@ -28,15 +32,24 @@ class SimulatedBench(Bench):
     second camera, the same trigger fires it and recordings hold its frames too.
     """
 
-    def __init__(self, renderer: Renderer, *, seed: int = 0, **options: Any) -> None:
+    def __init__(
+        self, renderer: Renderer, *, seed: int = 0, _projector: ProjectorSetup | None = None, **options: Any
+    ) -> None:
         self._simulated_camera = camera = SimulatedCamera(renderer, seed=seed)
         second = second_renderer(renderer)
         self._simulated_second = None if second is None else SimulatedCamera(second, seed=(seed, 2))
         self._lamps = np.random.default_rng((seed, 3))
         with ExitStack() as on_failure:
-            self._emulator = Emulator(on_trigger=self._trigger)
-            on_failure.callback(self._emulator.close)
-            projector = LightCrafterProjector(LightCrafter(self._emulator.host, self._emulator.port))
+            projector: Projector
+            self._emulator: Emulator | Emulated
+            if _projector is None:
+                self._emulator = Emulator(on_trigger=self._trigger)
+                on_failure.callback(self._emulator.close)
+                projector = LightCrafterProjector(LightCrafter(self._emulator.host, self._emulator.port))
+            else:
+                self._emulator = _projector.emulator(self._trigger)
+                on_failure.callback(self._emulator.close)
+                projector = self._emulator.connect(LedPolicy())
             on_failure.callback(projector.close)
             super().__init__(projector, camera, renderer.rig, second_camera=self._simulated_second, **options)
             on_failure.pop_all()
@@ -61,7 +74,7 @@ class SimulatedBench(Bench):
         """The surface point at each pixel's centre, (height, width, 3) in mm. NaN where there is none."""
         return self.renderer.true_xyz
 
-    def _trigger(self, flash: Flash) -> None:
+    def _trigger(self, flash: Flash | Shown) -> None:
         # One seed for both cameras, drawn on demand so that flashes nobody photographs do not use any up.
         flicker = cache(lambda: int(self._lamps.integers(2**63)))
         if self._simulated_second is not None:  # before the first, whose frame lets the capture go on

@@ -1,4 +1,4 @@
-"""A camera wired to the emulated LightCrafter's trigger output."""
+"""A camera wired to an emulated projector's trigger output."""
 
 import itertools
 import queue
@@ -7,10 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from patterns.bmp import unpack_bmp
+from scanner.devices.emulation import Shown
 from scanner.devices.interfaces import CameraInfo, Frame
 from scanner.devices.lightcrafter.emulator import Flash
 from scanner.errors import CameraTimeout, DeviceError
-from scanner.simulation.optics import REFERENCE_EXPOSURE_US
+from scanner.simulation.optics import REFERENCE_EXPOSURE_US, led_brightness
 from scanner.simulation.renderer import Renderer
 
 _EXPOSURE_RANGE_US = (10.0, 5_000_000.0)
@@ -18,12 +19,12 @@ _READOUT_US = 1000.0
 
 
 class SimulatedCamera:
-    """Photographs the BMP that the projector flashes: each one if triggered, and otherwise the latest."""
+    """Photographs the pattern that the projector flashes: each one if triggered, and otherwise the latest."""
 
     def __init__(self, renderer: Renderer, *, seed: int | tuple[int, ...] = 0) -> None:
         self.renderer = renderer
         self._rng = np.random.default_rng(seed)
-        self._exposures: queue.SimpleQueue[tuple[int, Flash, Callable[[], int] | None]] | None = None
+        self._exposures: queue.SimpleQueue[tuple[int, Flash | Shown, Callable[[], int] | None]] | None = None
         self._ids = itertools.count()
         self._exposure_us = float(REFERENCE_EXPOSURE_US)
         self._triggered = True
@@ -50,7 +51,7 @@ class SimulatedCamera:
         self._exposure_us = float(exposure_us)
         return self._exposure_us
 
-    def trigger(self, flash: Flash, flicker: Callable[[], int] | None = None) -> None:
+    def trigger(self, flash: Flash | Shown, flicker: Callable[[], int] | None = None) -> None:
         """The trigger input. It returns at once, so the emulator's thread is never held up.
 
         ``flicker`` gives the seed of the lamps' brightness during this flash.
@@ -74,15 +75,13 @@ class SimulatedCamera:
             ) from None
         while not self._triggered and not exposures.empty():
             number, flash, flicker = exposures.get()
-        # The DMD is mounted so that the short-axis flip gives an upright picture.
-        image = unpack_bmp(flash.bmp)[:: 1 if flash.flip_short else -1, :: -1 if flash.flip_long else 1]
-        lit_us = min(flash.exposure_us, self._exposure_us)
+        shown = flash if isinstance(flash, Shown) else _shown(flash)
         pixels = self.renderer.photograph(
-            image,
-            flash.bit_depth,
+            shown.image,
+            shown.bit_depth,
             self._rng,
-            exposure_us=lit_us,
-            led_current=flash.led_current,
+            exposure_us=min(shown.exposure_us, self._exposure_us),
+            _brightness=shown.brightness,
             _flicker=flicker() if flicker else None,
         )
         return Frame(pixels, id=number)
@@ -92,3 +91,9 @@ class SimulatedCamera:
 
     def close(self) -> None:
         self.disarm()
+
+
+def _shown(flash: Flash) -> Shown:
+    # The DMD is mounted so that the short-axis flip gives an upright picture.
+    image = unpack_bmp(flash.bmp)[:: 1 if flash.flip_short else -1, :: -1 if flash.flip_long else 1]
+    return Shown(image, flash.bit_depth, flash.exposure_us, led_brightness(flash.led_current))

@@ -92,6 +92,7 @@ class Renderer:
         *,
         exposure_us: float = REFERENCE_EXPOSURE_US,
         led_current: float = REFERENCE_LED_CURRENT,
+        _brightness: float = 1.0,  # of another projector's light
         _flicker: int | None = None,  # a seed that cameras share when they see one flash
     ) -> NDArray[Any]:
         """The camera's frame of a (rows, columns) image with levels below 2**bit_depth.
@@ -109,7 +110,7 @@ class Renderer:
             if self._split:
                 bounced = bounced.reshape(self._shape).repeat(SPLIT, 0).repeat(SPLIT, 1).ravel()
             light += bounced
-        light *= self._gain * led_brightness(led_current) * led
+        light *= self._gain * led_brightness(led_current) * _brightness * led
         light += self._ambient if room == 1 else self._ambient * room
         light *= exposure_us / REFERENCE_EXPOSURE_US
         light = self._in_pixels(light, blur).reshape(self._shape)
