@@ -178,7 +178,7 @@ class _Checkup:
             }
             finding = (
                 f"The projector lights {lit.mean():.0%} of the picture, to {level:.0%} of full scale at "
-                f"{self._exposure_us} µs. There, {clipped:.0%} clips and {room:.0%} of the light is the room's."
+                f"{self._exposure_us} µs. There, {clipped:.0%} clips and {room:.0%} is room light."
             )
             remedy = " ".join(text for text, needed in remedies.items() if needed)
             links.append(_graded("light", finding, remedy, warn=bool(remedy), fail=False))
