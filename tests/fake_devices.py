@@ -33,6 +33,7 @@ class FakeProjector:
 
     def load(self, images, *, bit_depth, exposure_us, period_us=None):
         self.images, self.period_us = [(image, bit_depth) for image in images], period_us
+        self.flash_us = exposure_us
         return len(images)
 
     def start(self):
@@ -82,17 +83,35 @@ class FakeCamera:
             self.seen.append(self.projector.showing)
             shown = self.projector.pulses.popleft() if self.triggered else self.seen[-1 - self.latency]
             time = (self.info.exposure_us or 20_000) * self.gain
-            pixels = self.renderer.photograph(*shown, self.rng, exposure_us=time)
-            frame = Frame(pixels, id=self.count if self.ids else None)
+            frame = Frame(self.photograph(shown, time), id=self.count if self.ids else None)
             self.ready.extend(self.fault(self, self.count, frame))
             self.count, self.last = self.count + 1, frame
         return self.ready.popleft()
+
+    def photograph(self, shown, exposure_us):
+        return self.renderer.photograph(*shown, self.rng, exposure_us=exposure_us)
 
     def disarm(self):
         pass
 
     def close(self):
         pass
+
+
+class RowCamera(FakeCamera):
+    """Its last row closes `lag_us` after its first. Room light counts whenever a row is open."""
+
+    def __init__(self, projector, mode, lag_us, *, flipped=False, albedo=1, **options):
+        super().__init__(projector, **{"readout_us": None} | options)
+        self.mode, self.albedo = mode, albedo
+        self.late = np.linspace(0, lag_us, 16)[:: -1 if flipped else 1, None]
+
+    def photograph(self, shown, exposure_us):
+        opens, closes = self.late * (self.mode == "rolling"), self.late + exposure_us
+        lit_us = np.clip(self.projector.flash_us, opens, closes) - opens
+        picture = self.renderer.photograph(*shown, 0, exposure_us=14_000) / 20_000
+        counts = self.albedo * (picture * lit_us + 3e-4 * (closes - opens))
+        return np.clip(counts + self.rng.normal(2, 1, picture.shape), 0, 255).round().astype(np.uint8)
 
 
 def fake_bench(sync, *, camera=None, frame_period_us=None, **options):

@@ -9,3 +9,11 @@ class TimingError(DeviceError):
 
 class SpoiledCapture(DeviceError):
     """The frames do not show the patterns as they should. Another try may succeed."""
+
+
+class Unseen(TimingError):
+    """The camera sees too little of the patterns to judge the timing."""
+
+
+class StillLit(DeviceError):
+    """After one failure, the projector could not be stopped."""

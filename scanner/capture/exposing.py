@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 from patterns.blocks import Black, White
 from patterns.errors import ScannerWarning
 from patterns.sequence import PatternSequence
-from scanner.capture.errors import TimingError
+from scanner.capture.errors import TimingError, Unseen
 from scanner.capture.frame_stream import grey
 from scanner.capture.photographer import Photographer
 from scanner.capture.similarity import sample
+from scanner.capture.timing import offered_exposures
 from scanner.devices.interfaces import Leds
 
 _START_US, _LONGEST_US = 20_000, 1_000_000
@@ -22,6 +24,7 @@ _TARGET, _ACCEPTED, _CLIPPED = 0.85, (0.7, 0.95), 0.98
 _LIT, _WELL_LIT = 0.03, 0.1
 _BRACKET_STEP, _BRACKET_GAIN = 8, 0.1  # a longer time must add this share of well-lit pixels
 _TRIES = 8
+_NEARLY_A_FRAME = 0.9  # 1/64 s will do at 60 Hz
 
 Levels = NDArray[np.float32]
 
@@ -29,23 +32,33 @@ Levels = NDArray[np.float32]
 def auto_exposure(photographer: Photographer, bit_depth: int) -> list[int]:
     """The exposures in µs, shortest first. The LED current is left as they need it."""
     meter = _Meter(photographer, bit_depth)
-    time = meter.nearest(_START_US)
-    for tries_left in reversed(range(_TRIES)):
-        white, swing = meter.look(time)
+    if (sight := _first_sight(meter)) is None:
+        _warn("No exposure could be chosen: the camera saw no steady change from black to white.")
+        return [meter.nearest(_START_US)]
+    time, (white, swing) = sight
+    for _ in range(_TRIES - 1):
         peak = _peak(white, swing)
-        if _ACCEPTED[0] <= peak <= _ACCEPTED[1] or not tries_left:
+        if _ACCEPTED[0] <= peak <= _ACCEPTED[1]:
             break
         wanted = time / 4 if peak >= _CLIPPED else time * _TARGET / max(peak, _TARGET / _BRACKET_STEP)
-        if meter.relight(brighter=wanted > time, wanted_us=wanted):
-            continue
-        if meter.nearest(wanted) == time:
-            break
-        time = meter.nearest(wanted)
-    if peak >= _CLIPPED:
+        if not meter.relight(brighter=wanted > time, wanted_us=wanted):
+            if meter.nearest(wanted) == time:
+                break
+            time = meter.nearest(wanted)
+        white, swing = meter.look(time)
+    if _peak(white, swing) >= _CLIPPED:
         _warn(f"The object is too bright even at {time} µs. Close the aperture or lower the gain.")
     elif not (swing > _WELL_LIT).any():
         _warn(f"The patterns are faint even at {time} µs. Open the aperture, or dim the room light.")
     return _bracket(meter, time, _well_exposed(white, swing))
+
+
+def _first_sight(meter: "_Meter") -> tuple[int, tuple[Levels, Levels]] | None:
+    """Without a trigger, a look fails if the picture is too dark or too bright to show the patterns."""
+    for time in dict.fromkeys(meter.nearest(_START_US * _BRACKET_STEP**power) for power in (0, 1, -1)):
+        with suppress(Unseen):
+            return time, meter.look(time)
+    return None
 
 
 def _warn(message: str) -> None:
@@ -67,7 +80,10 @@ def _bracket(meter: "_Meter", shortest: int, covered: NDArray[np.bool_]) -> list
     for time in sorted({meter.nearest(shortest * _BRACKET_STEP**power) for power in (1, 2)}):
         if time < 2 * times[-1] or (~covered).sum() <= _BRACKET_GAIN * covered.sum():
             continue
-        well = _well_exposed(*meter.look(time))
+        try:
+            well = _well_exposed(*meter.look(time))
+        except Unseen:  # the room light alone fills the range
+            break
         if (well & ~covered).sum() > _BRACKET_GAIN * covered.sum():
             times.append(time)
             covered = covered | well
@@ -89,10 +105,15 @@ class _Meter:
                 )
             self._shortest = max(self._shortest, info.exposure_range_us[0])
             self._longest = min(self._longest, info.exposure_range_us[1])
+        self._offered = offered_exposures([camera.info for camera in photographer.cameras])
 
     def nearest(self, time_us: float) -> int:
         """An exposure that both devices can keep: no longer, if possible, and in whole projector frames."""
         time_us = max(min(time_us, self._longest), self._shortest)
+        if self._offered:
+            least = self._shortest * (_NEARLY_A_FRAME if self._frame_us else 1)
+            usable = [round(time) for time in self._offered if time >= min(least, self._offered[-1])]
+            return max((time for time in usable if time <= time_us + 1), default=usable[0])
         if self._frame_us:
             return round(max(1, math.floor(time_us / self._frame_us + 1e-3)) * self._frame_us)
         return max(math.floor(time_us), math.ceil(self._shortest))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scanner.capture.errors import SpoiledCapture, TimingError
+from scanner.capture.errors import SpoiledCapture, Unseen
 from scanner.capture.frame_stream import Feed, Picture, grey
 from scanner.capture.similarity import Sample, alike, noise_in, sample
 
@@ -82,7 +82,7 @@ def _await_change(feed: Feed, before: Sample, sign: int) -> tuple[int, Sample]:
             last = None
             if -sign * float(np.mean(now - before)) > 0:  # an older picture was still on its way
                 before = now
-    raise TimingError(
+    raise Unseen(
         "The camera saw no steady change when the projector went between black and white, so the latency "
         "cannot be measured. Aim both at the object, and check the lens cap, the exposure and the room light."
     )

@@ -40,11 +40,24 @@ def exposure_times(exposure_us: object) -> list[int]:
     return [int(time) for time in times]
 
 
-def check_exposure_range(camera: CameraInfo, exposure_us: int) -> None:
+def offered_exposures(cameras: Sequence[CameraInfo]) -> list[float]:
+    """The times that every camera with only a few offers, shortest first. Empty if none is so limited."""
+    offers = [set(camera.exposures_us) for camera in cameras if camera.exposures_us]
+    return sorted(set.intersection(*offers)) if offers else []
+
+
+def nearest_exposure(cameras: Sequence[CameraInfo], exposure_us: int) -> float:
+    """`exposure_us`, or the offered time that is nearest to it by ratio."""
+    offered = offered_exposures(cameras) or [exposure_us]
+    nearest = min(offered, key=lambda time: abs(math.log(time / exposure_us)))
+    return nearest if 0.5 < nearest / exposure_us < 2 else exposure_us  # the range check refuses the rest
+
+
+def check_exposure_range(camera: CameraInfo, exposure_us: float) -> None:
     low, high = camera.exposure_range_us or (0, math.inf)
     if not low <= exposure_us <= high:
         raise TimingError(
-            f"{camera.name} cannot expose for {exposure_us} µs. "
+            f"{camera.name} cannot expose for {exposure_us:.0f} µs. "
             f"Choose exposure_us from {math.ceil(low)} to {math.floor(high)}."
         )
 
@@ -73,14 +86,25 @@ def check_exposure(
                 f"{camera.name} closes after {open_us:.0f} µs of a {pattern_us} µs pattern. {why} "
                 "Expose for the whole pattern, or use a binary codec."
             )
-    elif abs(open_us - (whole := whole_frames(open_us, frame_us))) > _FRAME_TOLERANCE * frame_us:
+    elif camera.shutter == "global-reset":
+        raise TimingError(
+            f"After the global reset of {camera.name}, each row is open for another time. {why} "
+            "Choose its rolling mode, or use a binary codec."
+        )
+    elif not _is_whole(open_us, frame_us):
+        offered = camera.exposures_us or [whole_frames(open_us, frame_us)]
+        whole = next((time for time in offered if _is_whole(time, frame_us)), None)
         message = (
             f"{camera.name} exposes for {open_us:.0f} µs, which is {open_us / frame_us:.2f} projector "
-            f"frames. {why} Expose for {whole} µs, or use a binary codec."
+            f"frames. {why} {f'Expose for {whole:.0f} µs, or use' if whole else 'Use'} a binary codec."
         )
-        if settable:
+        if settable and not camera.exposures_us:
             raise TimingError(message)
         warnings.warn(message, ScannerWarning, stacklevel=2)
+
+
+def _is_whole(exposure_us: float, frame_us: float) -> bool:
+    return abs(exposure_us - whole_frames(exposure_us, frame_us)) <= _FRAME_TOLERANCE * frame_us
 
 
 def whole_frames(exposure_us: float, frame_us: float) -> int:
@@ -88,21 +112,28 @@ def whole_frames(exposure_us: float, frame_us: float) -> int:
     return round(max(1, round(exposure_us / frame_us)) * frame_us)
 
 
-def free_running_period(cameras: Sequence[CameraInfo], exposure_us: int, wanted_us: int | None) -> int:
-    """`wanted_us` if every camera can follow it, and without it the shortest period that they can."""
-    shortest = exposure_us
+def free_running_period(
+    cameras: Sequence[CameraInfo], exposure_us: int, wanted_us: int | None, busy_us: int
+) -> int:
+    """`wanted_us` if every camera can follow it, and without it the shortest period that they can.
+
+    `busy_us` is how long after a pulse the last row of any camera may still be open.
+    """
+    shortest = busy_us
     for camera in cameras:
         if wanted_us is None and camera.max_rate_hz is None and camera.readout_us is None:
             raise TimingError(
                 f'{camera.name} does not say how fast it is. Give period_us, or use sync = "stepped".'
             )
         open_us, readout_us = max(exposure_us, camera.exposure_us or 0), camera.readout_us or 0
-        needed = math.ceil(max(open_us + readout_us, 1e6 / (camera.max_rate_hz or math.inf)))
+        needed = math.ceil(max(open_us + readout_us, 1e6 / (camera.max_rate_hz or math.inf), busy_us))
         if wanted_us is not None and wanted_us < needed:
             rate = f", at up to {camera.max_rate_hz:.4g} frames a second" if camera.max_rate_hz else ""
+            rows = f", and the shutter's last row closes after {busy_us} µs" if busy_us > exposure_us else ""
             raise TimingError(
                 f"A period of {wanted_us} µs is too short for {camera.name}: it exposes for {open_us:.0f} µs "
-                f"and reads out for {readout_us:.0f} µs{rate}. Choose period_us of at least {needed}."
+                f"and reads out for {readout_us:.0f} µs{rate}{rows}. "
+                f"Choose period_us of at least {needed}."
             )
         shortest = max(shortest, needed)
     return wanted_us or math.ceil(shortest * _PERIOD_MARGIN)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from patterns.mirrors import MirrorArray
 
 Colour = Literal["red", "green", "blue"]
+ShutterMode = Literal["global", "rolling", "global-reset"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,10 @@ class CameraInfo:
     """None if the exposure cannot be set."""
     max_rate_hz: float | None = None
     readout_us: float | None = None
+    shutter: ShutterMode | None = None
+    """Rolling rows open and close in turn. After a global reset they open together, and close in turn."""
+    exposures_us: tuple[float, ...] | None = None
+    """The only times that it offers, if they are far apart."""
 
 
 @dataclass(frozen=True, kw_only=True)

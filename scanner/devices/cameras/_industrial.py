@@ -10,7 +10,7 @@ from patterns.errors import ScannerWarning
 from scanner.devices.cameras._driver import Driver
 from scanner.devices.cameras._features import Features, FeatureValue
 from scanner.devices.cameras._pixels import pixel_layout
-from scanner.devices.interfaces import CameraInfo, Frame
+from scanner.devices.interfaces import CameraInfo, Frame, ShutterMode
 from scanner.devices.setups import CameraSetup
 from scanner.errors import CameraTimeout, DeviceError
 
@@ -25,6 +25,13 @@ _RATE = (
     "ResultingFrameRateAbs",
 )
 _READOUT = ("SensorReadoutTime", "ReadoutTimeAbs")
+_SHUTTER = ("SensorShutterMode", "ShutterMode")  # Basler's first ace uses the second name
+_SHUTTER_MODES: dict[str, ShutterMode] = {
+    "Global": "global",
+    "Rolling": "rolling",
+    "GlobalReset": "global-reset",
+    "GlobalResetRelease": "global-reset",
+}
 _AUTOMATIC = ("ExposureAuto", "GainAuto", "BalanceWhiteAuto", "BlackLevelAuto")
 _LAST_GIGE_ID = 65535  # GigE Vision 1 counts frames from 1 to this, and then from 1 again
 _SPARE_BUFFERS = 2
@@ -120,6 +127,8 @@ class IndustrialCamera(Driver):
         camera.prefer("AcquisitionMode", "Continuous")
         camera.prefer("AcquisitionFrameRateEnable", False)  # a rate limit would make it ignore pulses
         camera.prefer("ExposureMode", "Timed")
+        for name in _SHUTTER:
+            camera.prefer(name, "Global")
         self._choose_format(pixel_format)
         if gain_db is not None:
             camera.prefer("GainSelector", "All")
@@ -130,6 +139,8 @@ class IndustrialCamera(Driver):
                 )
             camera.set("Gain", gain_db)
         self._prepare_trigger(trigger_line, _EDGES[trigger_edge])
+        self._overlap = str((features or {}).get("TriggerOverlap", "ReadOut"))
+        self._allow_overlap()
         for name, value in (features or {}).items():
             camera.set(name, value)
         self._choose_format(camera.get("PixelFormat"))  # flips and binning can change it
@@ -188,9 +199,20 @@ class IndustrialCamera(Driver):
                 f"Set trigger_line to one of: {', '.join(self._sources)}."
             )
 
+    def _allow_overlap(self) -> None:
+        """Without it a FLIR camera ignores pulses during readout, and so cannot keep its stated rate."""
+        self._features.prefer("TriggerOverlap", self._overlap)
+
+    def _shutter(self) -> ShutterMode | None:
+        if (reset := self._features.get("GlobalResetReleaseModeEnable")) is not None:  # older Basler GigE
+            return "global-reset" if reset else "rolling"
+        return _SHUTTER_MODES.get(self._features.get(*_SHUTTER))
+
     def _describe(self) -> CameraInfo:
         camera = self._features
-        exposure = camera.readable(*_EXPOSURE)
+        exposure, rate_hz, readout_us = camera.readable(*_EXPOSURE), camera.get(*_RATE), camera.get(*_READOUT)
+        if readout_us is None and rate_hz and camera.get("TriggerOverlap") == "Off":
+            readout_us = 1e6 / rate_hz  # the most that it can be, for the next pulse to wait out
         return CameraInfo(
             name=self._name,
             size=(camera.get("Width"), camera.get("Height")),
@@ -198,8 +220,9 @@ class IndustrialCamera(Driver):
             triggerable=self._line is not None,
             exposure_us=camera.get(*_EXPOSURE),
             exposure_range_us=camera.limits(exposure) if exposure else None,
-            max_rate_hz=camera.get(*_RATE),
-            readout_us=camera.get(*_READOUT),
+            max_rate_hz=rate_hz,
+            readout_us=readout_us,
+            shutter=self._shutter(),
         )
 
     def _expose(self, exposure_us: float) -> float:
@@ -219,7 +242,9 @@ class IndustrialCamera(Driver):
                 camera.prefer("LineMode", "Input")
                 if camera.readable("TriggerActivation"):
                     camera.set("TriggerActivation", self._edge)
+            self._allow_overlap()  # a camera may offer it only for this source, or with the trigger on
             camera.set("TriggerMode", "On")
+            self._allow_overlap()
         self._triggered, self._source = triggered, source
         self._buffers = (frames if triggered else 1) + _SPARE_BUFFERS
         self._may_be_stale = source is None

@@ -12,7 +12,7 @@ from scanner.devices.cameras._driver import import_extra
 from scanner.devices.cameras._features import Features, FeatureValue
 from scanner.devices.cameras._industrial import Edge, IndustrialCamera, IndustrialSetup, choose_device
 from scanner.devices.cameras._pixels import own_pixels
-from scanner.devices.interfaces import Frame, Projector
+from scanner.devices.interfaces import Frame, Projector, ShutterMode
 from scanner.errors import DeviceError
 
 TRANSPORTS = {"usb": "BaslerUsb", "gige": "BaslerGigE", "emulator": "BaslerCamEmu"}
@@ -49,6 +49,7 @@ class BaslerCamera(IndustrialCamera):
         device_class = TRANSPORTS.get(transport.lower(), transport)
         if device_class not in _REMEDIES:
             raise DeviceError(f"Unknown transport {transport!r}. Choose from: {', '.join(TRANSPORTS)}.")
+        self._emulated = device_class == TRANSPORTS["emulator"]
         self._pylon = pylon = import_extra("pypylon.pylon", "basler")
         self._library_errors = (import_extra("pypylon.genicam", "basler").GenericException,)
         with self._opening():
@@ -64,6 +65,9 @@ class BaslerCamera(IndustrialCamera):
 
     def _node(self, name: str) -> Any:
         return self._camera.GetNodeMap().GetNode(name)
+
+    def _shutter(self) -> ShutterMode | None:
+        return "global" if self._emulated else super()._shutter()  # the emulator plays whole pictures
 
     def _start_stream(self, buffers: int) -> None:
         self._camera.MaxNumBuffer.Value = buffers

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import re
+import signal
 import threading
 import time
 from collections import Counter
@@ -73,7 +74,7 @@ class GenICamCamera(IndustrialCamera):
             )
             parts = (devices[index].get("vendor"), devices[index].get("model"), serials[index])
             self._name = " ".join(filter(None, parts))
-            self._acquirer = harvester.create(index)
+            self._acquirer = _create_acquirer(harvester, index)
             self._features = Features(self._name, self._node, _snake_case, self._library_errors)
             self._configure(pixel_format, gain_db, trigger_line, trigger_edge, features)
 
@@ -175,6 +176,16 @@ def _borrow_harvester(producer: Path) -> Any:
             _harvesters[producer] = harvester
         _users[producer] += 1
         return _harvesters[producer]
+
+
+def _create_acquirer(harvester: Any, index: int) -> Any:
+    """harvesters takes over Ctrl-C for good, with a handler that destroys the camera and raises nothing."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        return harvester.create(index)
+    finally:
+        if threading.current_thread() is threading.main_thread():  # no other may set a handler
+            signal.signal(signal.SIGINT, signal.SIG_DFL if handler is None else handler)
 
 
 def _return_harvester(producer: Path) -> None:

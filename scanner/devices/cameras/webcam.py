@@ -1,4 +1,4 @@
-"""Webcams, through OpenCV. Each of its back ends gives the exposure properties another meaning."""
+"""Webcams, through OpenCV. Each of its back ends gives the properties another meaning."""
 
 import math
 import time
@@ -26,8 +26,10 @@ BACKENDS = {
     "avfoundation": "CAP_AVFOUNDATION",
 }
 _WINDOWS = ("DSHOW", "MSMF")  # exposure is log2 of seconds
+_WINDOWS_STEPS = range(-13, 1)  # 122 µs to 1 s
 _V4L2_MANUAL, _V4L2_UNIT_US = 1, 100
-_EXPOSURE_RANGE_US = (100.0, 1e6)  # OpenCV cannot ask for the camera's own
+_V4L2_ENDS = (1, 10_000)  # 100 µs and 1 s
+_DSHOW_FORMATS = {"YUYV": "YUY2"}
 _USUAL_BUFFERS = 4
 _FIRST_FRAME_S = 3.0
 _RETRY_S = 0.01
@@ -43,6 +45,7 @@ class Webcam(Driver):
 
     _library_errors = (cv2.error,)
     _capture: Any = None
+    _exposure = 0.0  # in the back end's units
 
     def __init__(
         self,
@@ -67,20 +70,41 @@ class Webcam(Driver):
                     "and allow camera access (on Linux, join the group 'video')."
                 )
             self._backend = capture.getBackendName()
-            if fourcc is not None and not capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*fourcc)):
-                raise DeviceError(f"{self._name} refused the format {fourcc}. Leave out fourcc.")
-            if size is not None:
-                capture.set(cv2.CAP_PROP_FRAME_WIDTH, size[0])
-                capture.set(cv2.CAP_PROP_FRAME_HEIGHT, size[1])
+            self._choose_stream(size, fourcc)
             self._stale_frames = self._queue_length() + 1 if stale_frames is None else stale_frames
             height, width = self._read(0, _FIRST_FRAME_S).shape[:2]
             self._size = (width, height)
             if size is not None and tuple(size) != self._size:
+                hint = '; the largest may need fourcc = "MJPG"' if self._backend == "V4L2" else ""
                 raise DeviceError(
                     f"{self._name} gives {width}×{height} when asked for {size[0]}×{size[1]}. "
-                    'Choose a size that it offers; the largest may need fourcc = "MJPG".'
+                    f"Choose a size that it offers{hint}."
                 )
             self._lock_controls(gain)  # after the first frame: starting the stream can reset them
+
+    def _choose_stream(self, size: tuple[int, int] | None, fourcc: str | None) -> None:
+        # V4L2 fits the size to the format in force. DSHOW forgets the format whenever the size is set.
+        if fourcc is not None and self._backend != "DSHOW":
+            self._choose_format(fourcc)
+        if size is not None:
+            self._capture.set(cv2.CAP_PROP_FRAME_WIDTH, size[0])
+            self._capture.set(cv2.CAP_PROP_FRAME_HEIGHT, size[1])
+        if fourcc is not None and self._backend == "DSHOW":
+            self._choose_format(_DSHOW_FORMATS.get(fourcc, fourcc))
+
+    def _choose_format(self, fourcc: str) -> None:
+        if self._backend == "MSMF":  # there the property is what OpenCV converts the frames to
+            _warn(
+                f'MSMF chooses the format of {self._name} itself. Leave out fourcc, or set backend = "dshow".'
+            )
+        elif not self._write(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*fourcc)):
+            raise DeviceError(f"{self._name} refused the format {fourcc}. Leave out fourcc.")
+
+    def _write(self, control: int, value: float) -> bool:
+        """Whether the camera took the value. MSMF reads back a control's default, so it is taken on trust."""
+        return bool(self._capture.set(control, value)) and (
+            self._backend == "MSMF" or abs(self._capture.get(control) - value) < 1
+        )
 
     def _queue_length(self) -> int:
         buffers = self._capture.get(cv2.CAP_PROP_BUFFERSIZE) if self._backend == "V4L2" else 0
@@ -89,70 +113,90 @@ class Webcam(Driver):
         return int(buffers) if buffers >= 1 else _USUAL_BUFFERS
 
     def _lock_controls(self, gain: float | None) -> None:
-        capture = self._capture
-        self._manual = self._lock_exposure()
-        unlocked = [] if self._manual else ["exposure"]
-        if gain is not None:
-            if not capture.set(cv2.CAP_PROP_GAIN, gain) or abs(capture.get(cv2.CAP_PROP_GAIN) - gain) >= 1:
-                raise DeviceError(f"{self._name} refused a gain of {gain:g}. Try another, or leave it out.")
-        elif (present := capture.get(cv2.CAP_PROP_GAIN)) >= 0:  # -1: it has no such control
-            unlocked += [] if capture.set(cv2.CAP_PROP_GAIN, present) else ["gain"]
-        for name, control in (("white balance", cv2.CAP_PROP_AUTO_WB), ("focus", cv2.CAP_PROP_AUTOFOCUS)):
-            if not capture.set(control, 0) and capture.get(control) > 0:
-                unlocked.append(name)
-        if unlocked:
-            warnings.warn(
+        self._steps = self._lock_exposure()
+        if gain is not None and not self._write(cv2.CAP_PROP_GAIN, gain):
+            raise DeviceError(f"{self._name} refused a gain of {gain:g}. Try another, or leave it out.")
+        locked = {"exposure": bool(self._steps)} | self._lock_others(hold_gain=gain is None)
+        if unlocked := [name for name, done in locked.items() if not done]:
+            other = ', or set backend = "dshow"' if self._backend == "MSMF" else ""
+            _warn(
                 f"{self._name} will not lock its {' or '.join(unlocked)} through {self._backend}, so frames "
-                "may change during a scan. Lock that in the camera's own software, or try another backend.",
-                ScannerWarning,
-                stacklevel=3,
+                f"may change during a scan. Lock that in the camera's own software{other}."
             )
 
-    def _lock_exposure(self) -> bool:
-        capture = self._capture
-        if self._backend == "V4L2":
-            capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_MANUAL)
-            return bool(capture.get(cv2.CAP_PROP_AUTO_EXPOSURE) == _V4L2_MANUAL)
-        if self._backend in _WINDOWS:  # MSMF overwrites the exposure with the mode, and cannot read the mode
-            exposure = capture.get(cv2.CAP_PROP_EXPOSURE)
-            capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, 0)
-            return bool(capture.set(cv2.CAP_PROP_EXPOSURE, exposure))
-        return False
+    def _lock_others(self, *, hold_gain: bool) -> dict[str, bool]:
+        """Whether each control is locked, or absent: OpenCV reads an absent one as -1."""
+        get, put = self._capture.get, self._capture.set
+        if self._backend == "AVFOUNDATION":  # it has no controls, and reads each as 0
+            return dict.fromkeys(("gain", "white balance", "focus"), False)
+        if self._backend == "MSMF":  # it locks only by writing a value, and cannot read the present one
+            kelvin = get(cv2.CAP_PROP_TEMPERATURE)
+            return {
+                "white balance": kelvin < 0 or put(cv2.CAP_PROP_TEMPERATURE, kelvin),
+                "focus": get(cv2.CAP_PROP_FOCUS) < 0,  # moving the lens would spoil a calibration
+            }
+        gain = get(cv2.CAP_PROP_GAIN)
+        return {
+            "gain": not hold_gain or gain < 0 or put(cv2.CAP_PROP_GAIN, gain),
+            "white balance": put(cv2.CAP_PROP_AUTO_WB, 0) or get(cv2.CAP_PROP_AUTO_WB) <= 0,
+            "focus": put(cv2.CAP_PROP_AUTOFOCUS, 0) or get(cv2.CAP_PROP_AUTOFOCUS) <= 0,
+        }
 
-    def _exposure_us(self) -> float:
-        value = float(self._capture.get(cv2.CAP_PROP_EXPOSURE))
+    def _lock_exposure(self) -> list[float]:
+        """The settings that it takes, found by trying: every one on Windows, and the two ends on V4L2."""
+        capture, control = self._capture, cv2.CAP_PROP_EXPOSURE
+        present = capture.get(control)
+        steps: list[float] = []
+        if self._backend in _WINDOWS:
+            # MSMF would write the mode as the exposure, and goes manual with any exposure.
+            if self._backend == "MSMF" or capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, 0):
+                steps = [step for step in _WINDOWS_STEPS if self._write(control, step)]
+        elif (
+            self._backend == "V4L2" and self._write(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_MANUAL) and present > 0
+        ):
+            steps = [
+                capture.get(control) if capture.set(control, end) else end for end in _V4L2_ENDS
+            ]  # it clamps
+        if steps:
+            self._expose(self._in_us(min(max(present, steps[0]), steps[-1])))
+        return steps
+
+    def _in_us(self, value: float) -> float:
         return 1e6 * math.exp2(value) if self._backend in _WINDOWS else value * _V4L2_UNIT_US
 
     def _describe(self) -> CameraInfo:
         rate_hz = self._capture.get(cv2.CAP_PROP_FPS)
-        settable = self._manual and self._exposure_us() > 0
+        times = tuple(map(self._in_us, self._steps))
         return CameraInfo(
             name=self._name,
             size=self._size,
-            exposure_us=self._exposure_us() if settable else None,
-            exposure_range_us=_EXPOSURE_RANGE_US if settable else None,
+            exposure_us=self._in_us(self._exposure) if times else None,
+            exposure_range_us=(times[0], times[-1]) if times else None,
             max_rate_hz=rate_hz if rate_hz > 0 else None,
+            exposures_us=times if times and self._backend in _WINDOWS else None,
         )
 
     def _expose(self, exposure_us: float) -> float:
-        value = math.log2(exposure_us / 1e6) if self._backend in _WINDOWS else exposure_us / _V4L2_UNIT_US
-        if not self._capture.set(cv2.CAP_PROP_EXPOSURE, round(value)):
-            raise DeviceError(
-                f"{self._name} refused an exposure of {exposure_us:.10g} µs. "
-                f"Choose one nearer to its present {self._exposure_us():.10g} µs."
-            )
-        return self._exposure_us()
+        value = round(
+            math.log2(exposure_us / 1e6) if self._backend in _WINDOWS else exposure_us / _V4L2_UNIT_US
+        )
+        if not self._capture.set(cv2.CAP_PROP_EXPOSURE, value):
+            raise DeviceError(f"{self._name} refused an exposure of {exposure_us:.10g} µs. Choose another.")
+        self._exposure = value if self._backend == "MSMF" else self._capture.get(cv2.CAP_PROP_EXPOSURE)
+        return self._in_us(self._exposure)
 
     def _next_frame(self, timeout_s: float) -> Frame:
         return Frame(self._read(self._stale_frames, timeout_s))
 
     def _read(self, skip: int, timeout_s: float) -> NDArray[Any]:
         deadline = time.monotonic() + timeout_s
-        for _ in range(skip + 1):
+        for left in reversed(range(skip + 1)):
             while not self._capture.grab():
                 if time.monotonic() >= deadline:
                     raise CameraTimeout(f"{self._name} sent no frame in {timeout_s:g} s. Check its cable.")
                 time.sleep(_RETRY_S)
+            if left and self._backend == "DSHOW":  # whose grab takes no frame
+                self._capture.retrieve()
         decoded, pixels = self._capture.retrieve()
         if not decoded:
             raise CameraTimeout(f"{self._name} sent a damaged frame. Give it a USB port of its own.")
@@ -195,6 +239,10 @@ class WebcamSetup(CameraSetup):
 
     def open(self, projector: Projector) -> Webcam:
         return Webcam(**vars(self))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ScannerWarning, stacklevel=4)
 
 
 def _check_options(size: tuple[int, int] | None, fourcc: str | None, backend: str, stale: int | None) -> None:

@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 from unittest.mock import MagicMock
 
@@ -54,6 +56,24 @@ def test_a_bad_option_names_the_remedy_and_frees_the_camera(open_viky, options, 
     with pytest.raises(DeviceError, match=message):
         open_viky(**options)
     assert open_viky().info.size == (160, 120)
+
+
+def test_ctrl_c_interrupts_while_a_camera_is_open_and_afterwards(open_viky, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    camera = open_viky()
+    camera.arm(triggered=False, frames=1)
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+    assert camera.grab(5).pixels.shape == (120, 160)
+    camera.close()
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+
+
+def test_another_thread_may_open_a_camera(open_viky):
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(open_viky).result().info.size == (160, 120)
 
 
 def test_a_camera_in_use_is_refused(open_viky):
