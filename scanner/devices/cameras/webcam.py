@@ -151,12 +151,10 @@ class Webcam(Driver):
             # MSMF would write the mode as the exposure, and goes manual with any exposure.
             if self._backend == "MSMF" or capture.set(cv2.CAP_PROP_AUTO_EXPOSURE, 0):
                 steps = [step for step in _WINDOWS_STEPS if self._write(control, step)]
-        elif (
-            self._backend == "V4L2" and self._write(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_MANUAL) and present > 0
-        ):
-            steps = [
-                capture.get(control) if capture.set(control, end) else end for end in _V4L2_ENDS
-            ]  # it clamps
+        elif self._backend == "V4L2" and self._write(cv2.CAP_PROP_AUTO_EXPOSURE, _V4L2_MANUAL):
+            # It clamps what is out of range. A camera may have the mode and no time.
+            ends = _V4L2_ENDS if present > 0 else ()
+            steps = [capture.get(control) if capture.set(control, end) else end for end in ends]
         if steps:
             self._expose(self._in_us(min(max(present, steps[0]), steps[-1])))
         return steps
