@@ -26,6 +26,7 @@ nav:
       - how-to/install.md
       - how-to/industrial-camera.md
       - how-to/connect-a-lightcrafter.md
+      - how-to/find-a-fault.md
       - how-to/calibrate.md
       - how-to/capture.md
       - how-to/verify.md
@@ -64,7 +65,11 @@ nav:
       - reference/point-files.md
       - reference/boards.md
       - reference/cameras.md
+      - reference/projectors.md
       - reference/screen.md
+      - reference/dlpc347x.md
+      - reference/dlpc350.md
+      - reference/dlpc900.md
       - reference/lightcrafter.md
       - reference/emulator.md
       - reference/thermal.md

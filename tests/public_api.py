@@ -27,6 +27,8 @@ RESULTS = {
     "scanner.batch()": "scanner.batching.result:BatchResult",
     "scanner.batch().outcomes[]": "scanner.batching.result:Outcome",
     "scanner.calibrate()": "scanner.calibrating.result:CalibrationResult",
+    "scanner.doctor()": "scanner.setup.doctoring:Diagnosis",
+    "scanner.doctor().links[]": "scanner.capture.checkup:Link",
     "scanner.inspect()": "scanner.inspection.report:Inspection",
     "scanner.inspect().quality[]": "scanner.inspection.quality:Quality",
     "scanner.verification.check_drift()": "calibration.solver:Drift",

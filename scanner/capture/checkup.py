@@ -13,8 +13,8 @@ from patterns.errors import ScannerError
 from patterns.sequence import PatternSequence
 from scanner.capture.aiming import aiming_sequence, measure_aim
 from scanner.capture.bench import DEFAULT_EXPOSURE_US, Bench
-from scanner.capture.errors import SpoiledCapture, TimingError
-from scanner.capture.frame_stream import grey
+from scanner.capture.errors import FrameLost, SpoiledCapture, TimingError, Unseen
+from scanner.capture.frame_stream import Picture, grey
 from scanner.capture.photographer import Photographer
 from scanner.capture.similarity import sample
 from scanner.errors import CameraTimeout, DeviceError
@@ -88,10 +88,12 @@ class _Checkup:
             return [Link("camera", "fault", str(error))]
         except SpoiledCapture as error:
             return [camera, Link("trigger" if self._triggered else "flicker", "fault", str(error))]
-        except TimingError as error:
-            return [Link("light" if "no steady change" in str(error) else "camera", "fault", str(error))]
+        except Unseen as error:
+            return [camera, Link("light", "fault", str(error))]
+        except (FrameLost, TimingError) as error:
+            return [Link("camera", "fault", str(error))]
         except DeviceError as error:
-            return [Link("camera" if "did not arrive" in str(error) else "light", "fault", str(error))]
+            return [Link("connection", "fault", str(error))]
         lags = [_lag(levels) for levels in self._probe]
         if None in lags:
             if self._triggered and self._sees_untriggered():
@@ -112,7 +114,25 @@ class _Checkup:
         return [camera, trigger, self._light(), self._latency()]
 
     def shutter(self) -> Link:
-        return Link("shutter", "ok", "TODO")
+        if not self._triggered:
+            return Link("shutter", "ok", "Each pattern stays up, so any shutter will do.")
+        shutters = zip(
+            self._photographer.measure_shutters(self._exposure_us), self._bench._cameras, strict=True
+        )
+        shutter, camera = max(shutters, key=lambda each: each[0].lag_us)
+        if shutter.mode == "global":
+            return Link("shutter", "ok", "All rows are exposed together.")
+        finding = f"The last row of {camera.info.name} closes {shutter.lag_us / 1000:.1f} ms after the first."
+        if camera.info.shutter == "global":
+            remedy = 'It reports a global shutter, so captures would lose rows. Use sync = "software".'
+            return Link("shutter", "fault", finding, remedy)
+        if shutter.mode == "global-reset":
+            return Link(
+                "shutter", "warning", finding, "Keep the room dark: later rows gather its light for longer."
+            )
+        return Link(
+            "shutter", "warning", finding, "Captures light each pattern that much longer. Use a binary codec."
+        )
 
     def flicker(self) -> Link:
         worst = 0.0
@@ -218,15 +238,11 @@ class _Checkup:
 
     def _look(self, photographer: Photographer, blocks: list[Block]) -> list[Levels]:
         """For each camera."""
-        taken: list[list[Levels]] = []
-        done = photographer.photograph(
-            self._sequence(blocks),
-            self._exposure_us,
-            lambda _, each: taken.append([sample(grey(p)) for p in each]),
-        )
+        taken: dict[int, list[Picture]] = {}
+        done = photographer.photograph(self._sequence(blocks), self._exposure_us, taken.__setitem__)
         self._latency_frames = done.notes.get("latency_frames", 0)
         return [
-            np.array([each[n] for each in taken]).reshape(len(taken), -1)
+            np.array([sample(grey(each[n])) for each in taken.values()]).reshape(len(taken), -1)
             / np.float32(2**camera.info.bits - 1)
             for n, camera in enumerate(photographer.cameras)
         ]

@@ -17,3 +17,7 @@ class Unseen(TimingError):
 
 class StillLit(DeviceError):
     """After one failure, the projector could not be stopped."""
+
+
+class FrameLost(DeviceError):
+    """The camera failed while a frame was awaited."""

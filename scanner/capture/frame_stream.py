@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.capture.errors import SpoiledCapture, TimingError
+from scanner.capture.errors import FrameLost, SpoiledCapture, TimingError
 from scanner.devices.interfaces import Camera, Frame
 from scanner.errors import CameraTimeout, DeviceError
 
@@ -30,7 +30,7 @@ class Feed:
         try:
             frame = self._camera.grab(self._timeout_s)
         except DeviceError as error:
-            kind = CameraTimeout if isinstance(error, CameraTimeout) else DeviceError
+            kind = CameraTimeout if isinstance(error, CameraTimeout) else FrameLost
             raise kind(f"{what} did not arrive from {self._name}. {error}") from error
         last, self._last = self._last, frame
         if self._period_us is not None and frame.id is None and frame.timestamp_us is None:

@@ -40,6 +40,7 @@ class SimulatedCamera:
             exposure_us=self._exposure_us,
             exposure_range_us=_EXPOSURE_RANGE_US,
             readout_us=_READOUT_US,
+            shutter="global",
         )
 
     def set_exposure(self, exposure_us: float) -> float:

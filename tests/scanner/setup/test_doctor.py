@@ -3,6 +3,7 @@
 import json
 import re
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -99,6 +100,30 @@ def test_a_broken_camera_or_cable(bench_file, monkeypatch, grab, link):
     assert troubles(diagnosis) == {link: "fault"}
     assert not diagnosis.healthy
     assert diagnosis.links[-1].status == "skipped"
+
+
+@pytest.mark.parametrize(("stated", "status"), [(None, "warning"), ("global", "fault")])
+def test_a_rolling_shutter(bench_file, monkeypatch, stated, status):
+    lag_us, info, trigger = 8000, SimulatedCamera.info.fget, SimulatedCamera.trigger
+
+    def remember(camera, flash, flicker=None):
+        camera.flash_us = flash.exposure_us
+        trigger(camera, flash, flicker)
+
+    def rolling(camera, timeout_s):
+        frame, exposure_us = GRAB(camera, timeout_s), camera.info.exposure_us
+        lit_us = np.clip(camera.flash_us - np.linspace(0, lag_us, len(frame.pixels)), 0, exposure_us)
+        frame.pixels[:] = frame.pixels * (lit_us / exposure_us)[:, None]
+        return frame
+
+    monkeypatch.setattr(SimulatedCamera, "trigger", remember)
+    monkeypatch.setattr(SimulatedCamera, "grab", rolling)
+    monkeypatch.setattr(
+        SimulatedCamera, "info", property(lambda own: replace(info(own), shutter=stated, readout_us=10_000))
+    )
+    diagnosis = scanner.doctor(bench_file())
+    assert troubles(diagnosis) == {"shutter": status}
+    assert float(re.search(r"([\d.]+) ms", diagnosis.links[4].finding)[1]) == pytest.approx(8, abs=0.8)
 
 
 def test_a_projector_that_does_not_answer(tmp_path, run_cli):
