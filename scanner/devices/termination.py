@@ -18,15 +18,20 @@ class Terminated(SystemExit):
 
 
 def watch(close: Closer) -> None:
-    """Until `release`, a program that ends calls ``close(after=...)``. A program's own handlers stay."""
+    """Until `release`, a signal that ends the program leads to ``close(after=...)``.
+
+    A program's own handlers stay, and so does nohup's. Only the main thread can set ours.
+    """
     _open[close] = None
     _swap(signal.SIG_DFL, _terminate)
+    _swap(_wait, _terminate)  # the program has outlived a signal
 
 
 def release(close: Closer) -> None:
     _open.pop(close, None)
     if not _open:
         _swap(_terminate, signal.SIG_DFL)
+        _swap(_wait, signal.SIG_DFL)
 
 
 def _swap(old: object, new: "signal._HANDLER") -> None:
@@ -37,10 +42,13 @@ def _swap(old: object, new: "signal._HANDLER") -> None:
 
 
 def _terminate(number: int, _: FrameType | None) -> None:
-    # A closed terminal sends two signals, and the second must not cut the going dark short.
-    _swap(_terminate, signal.SIG_IGN)
+    _swap(_terminate, _wait)
     atexit.register(_close_all, ended := Terminated(128 + number))
     raise ended
+
+
+def _wait(number: int, _: FrameType | None) -> None:
+    """A closed terminal sends two signals, and the second must not cut the going dark short."""
 
 
 def _close_all(ended: Terminated) -> None:

@@ -3,14 +3,16 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from scanner.safety import heat
+from scanner.safety._checks import ThermalError
 from scanner.safety.derating import APPROXIMATION, duty_text
 from scanner.safety.dmds import Dmd
 from scanner.safety.policy import LedPolicy, SafetyError
 from scanner.safety.thermal import array_temperature_c
+from scanner.safety.verdict import Verdict
 
 LEDS = ("red", "green", "blue")
 HEAT_NOT_CHECKED = "Heat was not checked: give the DMD's ceramic temperature to check it."
@@ -70,6 +72,8 @@ class Light:
     """The share of the time for which the darkest mirror and the brightest are on."""
     idle_on_fraction: float | None = None
     """That of every mirror between sequences. None if `on_fractions` covers all the time."""
+    at_rest: bool = False
+    """Nothing is shown, so only what no sequence could pass is refused. A start is judged in full."""
     remedy: str = "Cool the DMD, or run a balanced sequence with less dark time."
 
 
@@ -102,7 +106,7 @@ def enforce(limits: Limits, light: Light, policy: LedPolicy, action: str) -> Non
 def problems(limits: Limits, light: Light, policy: LedPolicy) -> list[str]:
     found = [str(each) for each in breaches(limits, light, policy)]
     if limits.dmd and not limits.lumens and policy.ceramic_c is not None:
-        found += heat.problems(limits.dmd, light.on_fractions, light.idle_on_fraction, policy, light.remedy)
+        found += heat.problems(limits.dmd, (on_fraction(light, policy),) * 2, None, policy, light.remedy)
     return found
 
 
@@ -138,11 +142,14 @@ def lit_share(limits: Limits, light: Light, led: str, policy: LedPolicy) -> floa
     pulse = light.pulse
     if not (policy.pulsed and limits.peak and pulse and pulse.led == led):
         return 1.0
-    return min(pulse.lit_us / pulse.period_us, 1.0) if 0 < pulse.lit_us <= limits.longest_pulse_us else 1.0
+    short = 0 < pulse.lit_us <= min(limits.longest_pulse_us, pulse.period_us)
+    return pulse.lit_us / pulse.period_us if short else 1.0
 
 
 def on_fraction(light: Light, policy: LedPolicy) -> float:
     """The landed duty cycle of the mirror furthest from 50/50."""
+    if light.at_rest:
+        return 0.5
     return heat.worst_on_fraction(light.on_fractions, light.idle_on_fraction, policy.idle_share)
 
 
@@ -157,11 +164,14 @@ def array_c(limits: Limits, light: Light, policy: LedPolicy) -> float | None:
         return None
     if limits.lumens is None:
         return heat.array_c(limits.dmd, policy)
-    return max(_array_c(limits, light, led, setting, policy) for led, setting in light.currents.items())
+    unlit = array_temperature_c(limits.dmd, policy.ceramic_c, lumens=0)
+    return max([unlit, *(_array_c(limits, light, led, now, policy) for led, now in light.currents.items())])
 
 
 def check_policy(limits: Limits, policy: LedPolicy) -> None:
     """Refuse a declaration that cannot be enforced, so that nobody relies on it."""
+    if not isinstance(policy, LedPolicy):
+        raise SafetyError(f"policy must be a LedPolicy, not {policy!r}.")
     declared = policy.lumens is not None or policy.incident_watts is not None
     if policy.pulsed and limits.peak is None:
         raise SafetyError(f"No limit for pulses is known for {limits.name}. Remove pulsed.")
@@ -172,46 +182,53 @@ def check_policy(limits: Limits, policy: LedPolicy) -> None:
             f"The light and the idle time of {limits.name} follow from its settings. "
             "Remove lumens, incident_watts and idle_share."
         )
-    if limits.dmd and not limits.lumens and policy.ceramic_c is not None:
-        if not declared:
-            key = "lumens" if limits.dmd.watts_per_lumen else "incident_watts"
-            raise SafetyError(f"To check the heat of {limits.name}, give its light too, as {key}.")
-        heat.array_c(limits.dmd, policy)  # its data sheet may not convert that kind of light
+    if limits.dmd is None or policy.ceramic_c is None:
+        return
+    if not (declared or limits.lumens):
+        key = "lumens" if limits.dmd.watts_per_lumen else "incident_watts"
+        raise SafetyError(f"To check the heat of {limits.name}, give its light too, as {key}.")
+    if policy.idle_share is not None and not (limits.dmd.derated or policy.derating):
+        raise SafetyError(f"The limit of {limits.name} is the same at any duty cycle. Remove idle_share.")
+    try:  # its data sheet may not convert that kind of light, or may allow less than the derating points
+        array_c(limits, Light(), policy)
+        limit_c(limits, Light(), policy)
+    except ThermalError as error:
+        raise SafetyError(str(error)) from error
+
+
+def verdict(limits: Limits, light: Light, policy: LedPolicy) -> Verdict:
+    reached, limit, on = array_c(limits, light, policy), None, None
+    notes = [HEAT_NOT_CHECKED if limits.dmd else "There are no data to check the DMD's heat."]
+    if limits.dmd and reached is not None:
+        limit, on = limit_c(limits, light, policy), None if light.at_rest else on_fraction(light, policy)
+        duty = (
+            "at best: the landed duty cycle is checked when a sequence starts"
+            if on is None
+            else f"at a landed duty cycle of {duty_text(on)}"
+        )
+        notes = [f"The array is at about {reached:.1f} °C, and its limit is {limit:.1f} °C {duty}."]
+        approximate = limits.dmd.derated and not policy.derating
+        notes += filter(None, [limits.dmd.stand_in, APPROXIMATION if approximate else None])
+    return Verdict(
+        policy=policy,
+        currents=dict(light.currents),
+        highest=tuple(ceiling(limits, light, led, policy).highest for led in light.currents),
+        problems=tuple(problems(limits, light, policy)),
+        notes=tuple(notes),
+        array_c=reached,
+        limit_c=limit,
+        on_fraction=on,
+    )
 
 
 def summary(limits: Limits, light: Light, policy: LedPolicy) -> dict[str, Any]:
     """The verdict, in values that TOML can hold: what a projector's `settings` give under "safety"."""
-    found, reached = problems(limits, light, policy), array_c(limits, light, policy)
-    highest = {led: ceiling(limits, light, led, policy).highest for led in light.currents}
-    settings = ", ".join(f"{led} {light.currents[led]} of {most}" for led, most in highest.items())
-    within = f"The LED currents are within their limits: {settings}." if settings else "No current is set."
-    notes, figures = [HEAT_NOT_CHECKED if limits.dmd else "There are no data to check the DMD's heat."], {}
-    if limits.dmd and reached is not None:
-        limit, on = limit_c(limits, light, policy), on_fraction(light, policy)
-        figures = {"array_c": reached, "limit_c": limit, "on_fraction": on}
-        notes = [
-            f"The array is at about {reached:.1f} °C, and its limit is {limit:.1f} °C at a landed duty cycle "
-            f"of {duty_text(on)}.",
-            *filter(
-                None, [limits.dmd.stand_in, APPROXIMATION * (limits.dmd.derated and not policy.derating)]
-            ),
-        ]
-    declared = {key: value for key, value in asdict(policy).items() if value is not None}
-    return {
-        "within_limits": not found,
-        "heat_checked": reached is not None,
-        "summary": " ".join([*(["Outside the limits.", *found] if found else [within]), *notes]),
-        **figures,
-        "led_current": dict(light.currents),
-        "highest": highest,
-        "policy": declared
-        | ({"derating": [list(each) for each in policy.derating]} if policy.derating else {}),
-    }
+    return verdict(limits, light, policy).to_dict()
 
 
 def _current_ceiling(limits: Limits, light: Light, led: str, policy: LedPolicy) -> Ceiling:
     steady, share = limits.continuous[led], lit_share(limits, light, led, policy)
-    if share == 1 or limits.peak is None:
+    if share == 1 or limits.peak is None or limits.peak.highest <= steady.highest:
         return steady
     milliamps = limits.milliamps or float
     settings = range(steady.highest, limits.peak.highest + 2)

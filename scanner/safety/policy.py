@@ -16,7 +16,8 @@ class LedPolicy:
     """The defaults suit a LightCrafter as shipped, and leave heat unchecked.
 
     `active_cooling` raises the LED limit from 274 (633 mA) to 758 (1504 mA).
-    `pulsed` judges a running, auto-triggered sequence by its average current.
+    `pulsed` judges a running, auto-triggered sequence by its average current, if its pulses last at most
+    10 ms and stay within 758.
     `ceramic_c` is the DMD's measured ceramic temperature. With it, the array temperature is limited too.
     `allow_register_writes` lets raw DLPC300 register writes through, whose effect cannot be foreseen.
     `derating` replaces the approximate derating line by (on fraction, limit in °C) points.

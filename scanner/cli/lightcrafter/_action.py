@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import logging
 import re
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
@@ -12,11 +13,12 @@ from typing import Any
 
 import click
 
-from patterns.errors import ScannerError
+from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import reason
 from scanner.cli._output import show_result
 from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.errors import SettingError
+from scanner.devices.lightcrafter.errors import LinkError, SettingError
+from scanner.errors import DeviceError
 from scanner.safety.policy import LedPolicy
 
 Result = dict[str, Any]
@@ -40,7 +42,7 @@ def shared_options(*, hidden: bool = False) -> list[click.Parameter]:
         ),
         option("--timeout-s", type=float, metavar="S", help="The longest wait for each packet. Default: 5."),
         option("--active-cooling", is_flag=True, help="It is actively cooled: allow 758 instead of 274."),
-        option("--pulsed", is_flag=True, help="Judge a running auto-triggered sequence by average current."),
+        option("--pulsed", is_flag=True, help="Judge auto-triggered pulses of up to 10 ms by their average."),
         option(
             "--ceramic", "ceramic_c", type=float, metavar="C", help="Measured DMD temperature: check heat."
         ),
@@ -67,12 +69,37 @@ def host() -> str:
     return str(given["host"])
 
 
-def connect() -> LightCrafter:
-    """Call it once the input has been checked, so that a slip does not disturb the device."""
+@contextmanager
+def connect(*, checked: bool = True) -> Iterator[LightCrafter]:
+    """Call it once the input has been checked, so that a slip does not disturb the device.
+
+    If `checked`, a device that the command leaves outside its limits gets a warning.
+    """
     given = _given()
     policy = LedPolicy(**{name: value for name, value in given.items() if name in _POLICY})
     link = {name: given[name] for name in ("port", "timeout_s") if name in given}
-    return LightCrafter(host(), policy=policy, **link)
+    with LightCrafter(host(), policy=policy, **link) as device:
+        try:
+            yield device
+        except ScannerError as error:
+            if checked and not isinstance(error, LinkError):
+                warn_if_over(device)
+            raise
+        if checked:
+            warn_if_over(device)
+
+
+def warn_if_over(device: LightCrafter) -> None:
+    try:
+        if not (problems := device.safety_verdict().problems):
+            return
+        message = (
+            f"The LightCrafter is outside its limits. {problems[0]} "
+            "To make it safe, run scanner lightcrafter stop with the same options."
+        )
+    except DeviceError as error:
+        message = f"The LED currents could not be held against their limits. {error}"
+    warnings.warn(_as_options(message), ScannerWarning, stacklevel=2)
 
 
 def action(name: str, *, offline: bool = False) -> Callable[[Callable[..., Result]], click.Command]:

@@ -7,7 +7,17 @@ from pathlib import Path
 import click
 
 from scanner.cli._options import PATH, force_flag
-from scanner.cli.lightcrafter._action import Result, action, connect, host, read_file, safety, word
+from scanner.cli._output import note
+from scanner.cli.lightcrafter._action import (
+    Result,
+    action,
+    connect,
+    host,
+    read_file,
+    safety,
+    warn_if_over,
+    word,
+)
 from scanner.cli.lightcrafter._settings import Member
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.commands import device_address
@@ -86,7 +96,9 @@ def install_firmware(file: Path, yes: bool) -> Result:
         parts = ", ".join(f"{part.kind.name} {part.version}" for part in package.files)
         risk = "Wrong firmware or a power cut can leave the device unable to start."
         click.confirm(f"{risk}\nInstall {parts} on {host()}?", abort=True, err=True)
-    with connect() as device:
+    with connect(checked=False) as device:  # nothing may follow an install
+        warn_if_over(device)
+        note("Installing. Leave the LightCrafter powered and plugged in, however long it takes.")
         device.install_firmware(package, confirm=True)
     return {"installed": file, **_contents(package)}
 
@@ -111,7 +123,11 @@ def set_address(address: str) -> Result:
     checked = device_address(address)
     with connect() as device:
         device.set_ip_address(checked)
-    return {"address": str(checked), "note": "It takes effect after a power cycle."}
+    return {
+        "address": str(checked),
+        "note": f"It stays at {host()} until its power is cycled. Then give --host {checked}; "
+        f"this computer gets {checked - 1}.",
+    }
 
 
 def _number(text: str) -> int:
@@ -165,7 +181,11 @@ _SOLUTIONS = [
     load_solution,
     _solution_command("save", LightCrafter.save_solution, "Store the present settings."),
     _solution_command("delete", LightCrafter.delete_solution, "Delete a solution."),
-    _solution_command("default", LightCrafter.set_default_solution, "Load a solution at every power-on."),
+    _solution_command(
+        "default",
+        LightCrafter.set_default_solution,
+        "Load a solution now, to check it, and at every power-on.",
+    ),
 ]
 
 ALL = [

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from patterns.bmp import pack_bmp
-from scanner.cli._options import PATH
+from scanner.cli._options import PATH, force_flag
 from scanner.cli.lightcrafter._action import Result, action, connect, read_file, safety
 from scanner.cli.lightcrafter._settings import Member, field_options, setting_command, stated
 from scanner.devices.lightcrafter import values
@@ -18,7 +18,7 @@ from scanner.devices.lightcrafter.planner import plan_sequence
 from scanner.devices.lightcrafter.upload import Progress, SequenceCommands, Uploader
 from scanner.devices.lightcrafter.upload_folder import read_grey, read_patterns, to_levels
 from scanner.errors import OutputError
-from scanner.files.output import atomic_file
+from scanner.files.output import atomic_file, check_free
 
 _basic_flag = click.option("--basic", is_flag=True, help="Use the basic commands, as firmware before 3 does.")
 _index_argument = click.argument("index", type=click.IntRange(0))
@@ -129,10 +129,12 @@ def put_pattern(index: int, file: Path, basic: bool) -> Result:
 @_index_argument
 @click.option("--out", type=PATH, metavar="FILE", required=True, help="The .bmp file to write.")
 @_basic_flag
-def get_pattern(index: int, out: Path, basic: bool) -> Result:
+@force_flag
+def get_pattern(index: int, out: Path, basic: bool, force: bool) -> Result:
     """Read pattern INDEX back."""
     if out.suffix.lower() != ".bmp":
         raise OutputError(f"Cannot write {out}: the device sends a BMP file. End the name with .bmp.")
+    check_free(out, force)
     with connect() as device:
         bmp = SequenceCommands(device, basic=basic).pattern(index)
     with atomic_file(out) as file:
@@ -178,9 +180,9 @@ def start_sequence() -> Result:
 
 @action("stop")
 def stop_sequence() -> Result:
-    """Stop the sequence."""
+    """Stop the sequence, and bring the device within its limits."""
     with connect() as device:
-        device.stop()
+        device.make_safe()
     return {"running": False}
 
 

@@ -1,9 +1,12 @@
 """One TCP connection that carries packets, within deadlines."""
 
+import logging
 import socket
 import time
 
 from scanner.devices.lightcrafter.packets import Packet, Parser
+
+_wire = logging.getLogger("scanner.wire")
 
 
 class Link:
@@ -15,9 +18,18 @@ class Link:
         self._socket = socket.create_connection((host, port), timeout_s)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def send(self, packet: Packet) -> None:
-        self._socket.settimeout(self._timeout_s)
-        self._socket.sendall(packet.encode())
+    def exchange(self, packet: Packet, *, patient: bool = False) -> Packet:
+        """Send a packet and return the next that arrives. If `patient`, there is no deadline."""
+        self._socket.settimeout(None if patient else self._timeout_s)
+        _trace(">", data := packet.encode())
+        self._socket.sendall(data)
+        while patient:
+            try:
+                return self.receive()  # in short waits, since Ctrl-C cannot end one on Windows
+            except TimeoutError as error:
+                if error.errno is not None:  # the system has given the connection up
+                    raise ConnectionError(error.strerror) from error
+        return self.receive()
 
     def receive(self) -> Packet:
         """The next packet. The time-out covers all of it, however slowly it trickles in."""
@@ -30,8 +42,14 @@ class Link:
             data = self._socket.recv(1 << 16)
             if not data:
                 raise ConnectionError("it closed the connection")
+            _trace("<", data)
             self._parser.feed(data)
         return packet
 
     def close(self) -> None:
         self._socket.close()
+
+
+def _trace(direction: str, data: bytes) -> None:
+    if _wire.isEnabledFor(logging.DEBUG):
+        _wire.debug("lightcrafter %s %s (%d bytes)", direction, data[:64].hex(" "), len(data))

@@ -146,11 +146,15 @@ class LightCrafter(Connection):
         self._manage_solution(values.SolutionAction.DELETE, name)
 
     def set_default_solution(self, name: str) -> None:
-        """Choose the solution that is loaded at power-on."""
+        """Choose the solution for power-on. It is loaded now too, since only so can the gate check it."""
         self._manage_solution(values.SolutionAction.SET_DEFAULT, name)
 
     def install_firmware(self, package: FirmwarePackage, *, confirm: bool = False) -> None:
-        """Overwrite the device's firmware. Nothing is sent unless `confirm` is True."""
+        """Overwrite the device's firmware. Nothing is sent unless `confirm` is True.
+
+        It waits for as long as the device takes. If it fails or is interrupted, the device may still be
+        writing its flash: leave it powered. This connection then sends nothing more.
+        """
         if confirm is not True:
             raise SettingError(
                 "Wrong firmware, or a power cut while it is installed, can leave the LightCrafter unable to "

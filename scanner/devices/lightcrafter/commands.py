@@ -51,8 +51,8 @@ class Command(Generic[Sent, Returned]):
     def reply_type(self) -> PacketType:
         return PacketType.READ_REPLY if self.type is PacketType.READ else PacketType.WRITE_REPLY
 
-    def packets(self, value: Sent) -> list[Packet]:
-        return split(self.type, self.id, self.request.encode(value))
+    def packets(self, value: Sent, padding: bytes = b"") -> list[Packet]:
+        return split(self.type, self.id, self.request.encode(value) + padding)
 
     def __str__(self) -> str:
         return f"{self.action} (0x{self.id:04X})"
@@ -139,7 +139,7 @@ def device_address(address: str | IPv4Address) -> IPv4Address:
     first, *_, last = parsed.packed
     if first in (0, 127) or first >= 224 or not 2 <= last <= 254:
         raise SettingError(
-            f"The LightCrafter could not be reached at {parsed}. Choose an ordinary network address that "
+            f"A LightCrafter cannot be given the address {parsed}. Choose an ordinary network address that "
             "ends in 2 to 254: the PC gets the one below it."
         )
     return parsed

@@ -7,7 +7,8 @@ import time
 import warnings
 from typing import Annotated, Any, Self
 
-from patterns.errors import ScannerWarning
+from patterns.errors import ScannerError, ScannerWarning
+from scanner.devices import termination
 from scanner.devices.lightcrafter import commands
 from scanner.devices.lightcrafter._fields import Unsigned, checked
 from scanner.devices.lightcrafter._link import Link
@@ -16,8 +17,9 @@ from scanner.devices.lightcrafter.errors import CommandError, LinkError, Protoco
 from scanner.devices.lightcrafter.gate.interlock import Gate
 from scanner.devices.lightcrafter.gate.verdict import SafetyVerdict
 from scanner.devices.lightcrafter.packets import Assembler, Packet, PacketType
+from scanner.devices.lightcrafter.values import Component
 from scanner.errors import DeviceError
-from scanner.safety.policy import LedPolicy, SafetyError
+from scanner.safety.policy import LedPolicy
 
 _BUSY_TRIES = 5
 _BUSY_PAUSE_S = 0.5
@@ -32,6 +34,11 @@ _MAY_REPLACE_PATTERNS = (
     commands.INSTALL_FIRMWARE,
 )
 
+_LEAVE_POWERED = (
+    "Leave it powered and plugged in: it may still be writing its flash. "
+    "Wait until it answers a new connection, then install the firmware again before you restart it."
+)
+
 _log = logging.getLogger(__name__)
 
 
@@ -39,7 +46,8 @@ class Connection:
     """A connection to a LightCrafter, open once constructed. Every failure is a DeviceError.
 
     Every command passes a safety gate that judges by `policy`, and whose refusal is a SafetyError.
-    An exception or Ctrl-C that ends a `with` block stops the sequence and leaves a safe current.
+    An exception or Ctrl-C that ends a `with` block stops the sequence and leaves a safe current, and so do
+    SIGTERM and SIGHUP.
 
     `timeout_s` limits the wait to connect and the wait for each packet. A packet that finds the device
     busy is tried five times; nothing else is ever sent twice. A command that breaks off (a time-out, a
@@ -60,9 +68,11 @@ class Connection:
         self._name = f"LightCrafter at {host}:{port}"
         self._lock = threading.RLock()
         self._closed = False
+        self._installing = False  # from the first packet of a firmware until the device confirms it
         self._store_changes = 0  # counts whatever may have changed the stored patterns
         self.__gate = Gate(self.__transmit, policy)
         self._link: Link | None = self._connect()
+        termination.watch(self.close)
 
     def __enter__(self) -> Self:
         return self
@@ -94,11 +104,12 @@ class Connection:
             finally:
                 self._closed = True
                 self._disconnect()
+                termination.release(self.close)
 
     def _recover(self, error: BaseException) -> None:
         """Make the device safe. Whatever happens, `error` stays the exception that the caller sees."""
-        if isinstance(error, SafetyError | SettingError) and not self.__gate.has_written:
-            return  # a refusal sends nothing
+        if self._installing or (isinstance(error, ScannerError) and not self.__gate.has_written):
+            return  # a refusal or a failed read has changed nothing
         try:
             notice = self.__gate.make_safe()
         except DeviceError as failure:
@@ -112,17 +123,34 @@ class Connection:
             return self.__gate.execute(command, value)
 
     def __transmit(self, command: Command[Sent, Returned], value: Sent) -> Returned:
-        packets = command.packets(value)
+        padding = b""
+        if command is commands.SET_BASIC_SEQUENCE:  # one firmware needs an 18th byte: TI E2E thread 219181
+            padding = (
+                b"\0" if self.__transmit(commands.GET_VERSION, Component.DM365).strip() == "3.31" else b""
+            )
+        packets = command.packets(value, padding)
         with self._lock:
             if self._closed:
                 raise LinkError(f"The connection to the {self._name} is closed. Open a new one.")
+            if self._installing:
+                raise LinkError(f"The {self._name} has not confirmed its firmware. {_LEAVE_POWERED}")
             link = self._link = self._link or self._connect()
             self._store_changes += command in _MAY_REPLACE_PATTERNS
+            self._installing = command is commands.INSTALL_FIRMWARE
             try:
-                return self._converse(link, command, packets)
-            except BaseException:
+                reply = self._converse(link, command, packets)
+            except BaseException as error:
                 self._disconnect()
+                if self._installing and not isinstance(error, DeviceError):
+                    _log.warning(
+                        f"The firmware install on the {self._name} was interrupted. {_LEAVE_POWERED}"
+                    )
                 raise
+            self._installing = False
+            return reply
+
+    def _advice(self, usual: str) -> str:
+        return _LEAVE_POWERED if self._installing else usual
 
     def _converse(self, link: Link, command: Command[Sent, Returned], packets: list[Packet]) -> Returned:
         try:
@@ -131,16 +159,17 @@ class Connection:
         except TimeoutError as error:
             raise LinkError(
                 f"The {self._name} did not answer within {self._timeout_s:g} s when asked to {command}. "
-                "Check its power and cable, or raise timeout_s."
+                + self._advice("Check its power and cable, or raise timeout_s.")
             ) from error
         except OSError as error:
             raise LinkError(
-                f"Lost the {self._name} when asking it to {command}: {error}. Check its power and cable."
+                f"Lost the {self._name} when asking it to {command}: {error}. "
+                + self._advice("Check its power and cable.")
             ) from error
         except (ProtocolError, SettingError) as error:
             raise ProtocolError(
                 f"The {self._name} answered wrongly when asked to {command}: {str(error).rstrip('.')}. "
-                "Check the address and the cable, then try again."
+                + self._advice("Check the address and the cable, then try again.")
             ) from error
 
     def _exchange(self, link: Link, command: Command[Any, Any], packet: Packet) -> bytes:
@@ -149,8 +178,8 @@ class Connection:
         assembler = Assembler()
         while True:
             if reply.type is PacketType.ERROR:  # whether it echoes the command ID is unknown
-                message = f"The {self._name} refused to {command}. {explain(reply.payload)}"
-                raise CommandError(message, reply.payload)
+                advice = explain(reply.payload, _LEAVE_POWERED if self._installing else "")
+                raise CommandError(f"The {self._name} refused to {command}. {advice}", reply.payload)
             if (reply.type, reply.command_id) != (command.reply_type, command.id):
                 raise ProtocolError(f"it sent a {reply.type.name} packet for 0x{reply.command_id:04X}")
             if (payload := assembler.add(reply)) is not None:
@@ -161,12 +190,11 @@ class Connection:
         for attempt in range(_BUSY_TRIES):
             if attempt:
                 time.sleep(min(_BUSY_PAUSE_S, self._timeout_s / _BUSY_TRIES))
-            link.send(packet)
-            if (reply := link.receive()).type is not PacketType.BUSY:
+            if (reply := link.exchange(packet, patient=self._installing)).type is not PacketType.BUSY:
                 return reply
         raise LinkError(
             f"The {self._name} was busy all {_BUSY_TRIES} times it was asked to {command}. "
-            "Wait and try again, or power-cycle it."
+            + self._advice("Wait and try again, or power-cycle it.")
         )
 
     def _connect(self) -> Link:

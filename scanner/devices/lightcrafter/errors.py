@@ -22,18 +22,27 @@ class ErrorCode(IntEnum):
     CONTINUATION = 0x0B
 
 
-_ADVICE: dict[int, str] = {
-    ErrorCode.FAILED: "It failed without giving a reason. Try again, then power-cycle the device.",
-    ErrorCode.INVALID_COMMAND: "The firmware does not know this command. Check its version.",
-    ErrorCode.INVALID_PARAMETER: "A value is not allowed. Check the count, timing and image format.",
-    ErrorCode.OUT_OF_MEMORY: "It is out of memory. Use fewer patterns or delete stored solutions.",
-    ErrorCode.HARDWARE_FAILURE: "Its hardware failed. Check the power supply and cooling, then restart it.",
-    ErrorCode.HARDWARE_BUSY: "Its hardware is busy. Stop the sequence or wait, then try again.",
-    ErrorCode.NOT_INITIALIZED: "An earlier step is missing. Set the mode, load the sequence, then start it.",
-    ErrorCode.NOT_FOUND: "What the command refers to is not stored. Check the name or number.",
-    ErrorCode.CHECKSUM: "The packet arrived damaged. Check the cable and try again.",
-    ErrorCode.PACKET_FORMAT: "The payload has the wrong size for this firmware. Check its version.",
-    ErrorCode.CONTINUATION: "The parts of a long command came out of order. Send it again from the start.",
+_ADVICE: dict[int, tuple[str, str]] = {
+    ErrorCode.FAILED: ("It failed without giving a reason.", "Try again, then power-cycle the device."),
+    ErrorCode.INVALID_COMMAND: ("The firmware does not know this command.", "Check its version."),
+    ErrorCode.INVALID_PARAMETER: ("A value is not allowed.", "Check the count, timing and image format."),
+    ErrorCode.OUT_OF_MEMORY: ("It is out of memory.", "Use fewer patterns or delete stored solutions."),
+    ErrorCode.HARDWARE_FAILURE: (
+        "Its hardware failed.",
+        "Check the power supply and cooling, then restart it.",
+    ),
+    ErrorCode.HARDWARE_BUSY: ("Its hardware is busy.", "Stop the sequence or wait, then try again."),
+    ErrorCode.NOT_INITIALIZED: (
+        "An earlier step is missing.",
+        "Set the mode, load the sequence, then start it.",
+    ),
+    ErrorCode.NOT_FOUND: ("What the command refers to is not stored.", "Check the name or number."),
+    ErrorCode.CHECKSUM: ("The packet arrived damaged.", "Check the cable and try again."),
+    ErrorCode.PACKET_FORMAT: ("The payload has the wrong size for this firmware.", "Check its version."),
+    ErrorCode.CONTINUATION: (
+        "The parts of a long command came out of order.",
+        "Send it again from the start.",
+    ),
 }
 
 
@@ -61,8 +70,10 @@ class CommandError(DeviceError):
         self.codes = tuple(codes)
 
 
-def explain(codes: Iterable[int]) -> str:
-    """The cause and remedy for each error code."""
-    unlisted = "The command guide does not list this code."
-    sentences = [f"Error 0x{code:02X}: {_ADVICE.get(code, unlisted)}" for code in codes]
-    return " ".join(sentences) or "It gave no error code."
+def explain(codes: Iterable[int], remedy: str = "") -> str:
+    """The cause and remedy for each error code. A given `remedy` replaces the usual ones."""
+    sentences = []
+    for code in codes:
+        cause, usual = _ADVICE.get(code, ("The command guide does not list this code.", ""))
+        sentences += [f"Error 0x{code:02X}: {cause}", "" if remedy else usual]
+    return " ".join(filter(None, [*(sentences or ["It gave no error code."]), remedy]))

@@ -12,8 +12,8 @@ from scanner.devices.interfaces import Colour, ProjectorInfo
 from scanner.devices.lightcrafter._fields import U32, checked
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.errors import SettingError
-from scanner.devices.lightcrafter.gate.current_limits import ceiling
-from scanner.devices.lightcrafter.gate.state import LEDS, State
+from scanner.devices.lightcrafter.gate.light import light_of, limits_of
+from scanner.devices.lightcrafter.gate.state import State
 from scanner.devices.lightcrafter.planner import (
     CAMERA_PULSE,
     UPRIGHT,
@@ -24,6 +24,7 @@ from scanner.devices.lightcrafter.planner import (
 from scanner.devices.lightcrafter.upload import Progress, Uploader
 from scanner.devices.lightcrafter.values import Flips, Led, LedCurrent, Trigger, TriggerOutput
 from scanner.errors import DeviceError
+from scanner.safety.gate import LEDS, ceiling
 
 
 class LightCrafterProjector:
@@ -101,7 +102,9 @@ class LightCrafterProjector:
 
     def highest_current(self, colour: Colour) -> int:
         """The most that the gate passes whatever the sequence. It is 0 if the DMD is too hot for that."""
-        return ceiling(State(current=self._currents()), LEDS[_led(colour)], self._client.policy).highest
+        policy = self._client.policy
+        light = light_of(State(current=self._currents()), policy)
+        return ceiling(limits_of(policy), light, LEDS[_led(colour)], policy).highest
 
     def settings(self) -> dict[str, Any]:
         """The LED, the timing and the gate's verdict. The verdict covers a sequence only while it runs."""
@@ -190,10 +193,10 @@ class LightCrafterProjector:
             self._may_be_running = False
             self._client.close(after=after)
         try:
-            self.stop()
+            with self._client:  # which tries again if the stop fails or is interrupted
+                self.stop()
         finally:
             self._may_be_running, self._plan = False, None
-            self._client.close()
 
     def _currents(self) -> LedCurrent:
         return self._led_current or self._client.led_current()

@@ -5,13 +5,16 @@ from typing import Literal
 
 from patterns.mirrors import MODELS, MirrorArray
 from patterns.shared.checks import check_number, check_whole
+from scanner.devices.emulation import Emulated, OnTrigger
 from scanner.devices.interfaces import Colour
 from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.gate.current_limits import COOLED_LIMIT, LOWEST, PASSIVE_LIMIT
+from scanner.devices.lightcrafter.emulator.emulated import EmulatedLightCrafter
+from scanner.devices.lightcrafter.gate.light import COOLED_LIMIT, LOWEST, PASSIVE_LIMIT, limits_of
 from scanner.devices.lightcrafter.projector import LightCrafterProjector
 from scanner.devices.lightcrafter.values import Flips, Led, Polarity, TriggerOutput
 from scanner.devices.setups import ProjectorSetup
 from scanner.errors import DeviceError
+from scanner.safety.gate import check_policy
 from scanner.safety.policy import LedPolicy
 
 
@@ -57,11 +60,17 @@ class LightCrafterSetup(ProjectorSetup):
 
     def check_use(self, policy: LedPolicy, *, texture: bool) -> None:
         """What the gate is sure to refuse. Pulses earn nothing: the current is set before a start."""
+        check_policy(limits_of(policy), policy)
         if (self.led_current or 0) > PASSIVE_LIMIT and not policy.active_cooling:
             raise DeviceError(
                 f"led_current = {self.led_current} is over the limit of {PASSIVE_LIMIT} without active "
                 "cooling. Lower it or, if you have fitted a cooler, say active_cooling = true under [safety]."
             )
+
+    def emulator(self, on_trigger: OnTrigger) -> Emulated:
+        return EmulatedLightCrafter(
+            on_trigger, lambda host, port, policy: replace(self, host=host, port=port).open(policy)
+        )
 
     def open(self, policy: LedPolicy) -> LightCrafterProjector:
         pulse = TriggerOutput(

@@ -26,7 +26,7 @@ BitDepth = Annotated[int, Unsigned(1, 1, 8)]
 PatternCount = Annotated[int, Unsigned(2, 1, MAX_PATTERNS)]
 PatternIndex = Annotated[int, Unsigned(2, 0, 1500)]
 BasicPatternIndex = Annotated[int, Unsigned(1, 0, MAX_BASIC_PATTERNS - 1)]
-_Current = Annotated[int, Unsigned(2, 0, 1023)]  # the guide says 1024; TI corrects it in E2E thread 361756
+_Current = Annotated[int, Unsigned(2, 0, 1024)]  # the guide's range, which other programs may have used
 _Extent = Annotated[int, Unsigned(2, 1, 0xFFFF)]
 
 

@@ -14,12 +14,18 @@ _FAULT_CODES = {Fault.ERROR: ErrorCode.FAILED, Fault.DAMAGED_REQUEST: ErrorCode.
 
 
 class Responder:
-    """`next_fault` is asked once for each well-formed packet."""
+    """`next_fault` is asked once for each well-formed packet, and `after_packet` is called after it."""
 
-    def __init__(self, device: Device, next_fault: Callable[[], Fault | None] = lambda: None) -> None:
+    def __init__(
+        self,
+        device: Device,
+        next_fault: Callable[[], Fault | None] = lambda: None,
+        after_packet: Callable[[], None] = lambda: None,
+    ) -> None:
         self.hung_up = False
         self._device = device
         self._next_fault = next_fault
+        self._after_packet = after_packet
         self._parser = Parser()
         self._assembler = Assembler()
 
@@ -35,6 +41,7 @@ class Responder:
                 replies.append(self._refuse(0, error.code))  # too damaged to name its command
             else:
                 replies.append(self._reply(packet, self._next_fault()))
+                self._after_packet()
         return b"".join(replies)
 
     def _reply(self, packet: Packet, fault: Fault | None) -> bytes:

@@ -133,6 +133,9 @@ class Emulator:
         self.packets_received += 1
         return self.faults.get(self.packets_received)
 
+    def _after_packet(self) -> None:
+        """Called before the reply is sent."""
+
     def _run_clock(self) -> float:
         """Show a pattern if one is due, and return the seconds to wait for the next."""
         with self._lock:
@@ -159,7 +162,9 @@ class Emulator:
                     for source in ready:
                         if source is self._listener:
                             if connection := self._accept():
-                                responders[connection] = Responder(self.device, self._next_fault)
+                                responders[connection] = Responder(
+                                    self.device, self._next_fault, self._after_packet
+                                )
                                 selector.register(connection, selectors.EVENT_READ, connection)
                         elif not self._respond(source, responders[source]):
                             selector.unregister(source)

@@ -1,6 +1,6 @@
-"""The safety gate, which every command passes on its way to the wire.
+"""The way to the safety gate, which every command takes before it reaches the wire.
 
-`state` pictures the device, `current_limits` gives the highest current for a picture, `decision` judges a
-command by the pictures it may lead to and `verdict` puts one into words, all free of I/O. `interlock`
-reads the device, applies the decision and corrects what could not be foreseen.
+`state` pictures the device, `light` gives `scanner.safety.gate` the limits and the light of a picture, and
+`decision` says which pictures a command may lead to, all free of I/O. `interlock` reads the device,
+applies the decision and corrects what could not be foreseen.
 """

@@ -9,14 +9,15 @@ from patterns.errors import ScannerWarning
 from scanner.devices.lightcrafter import commands
 from scanner.devices.lightcrafter.commands import Command, Returned, Sent
 from scanner.devices.lightcrafter.errors import CommandError
-from scanner.devices.lightcrafter.gate.current_limits import LOWEST, corrected
-from scanner.devices.lightcrafter.gate.decision import Breach, breaches, decide, outcome
+from scanner.devices.lightcrafter.gate.decision import breaches, corrected, decide, outcome
+from scanner.devices.lightcrafter.gate.light import LOWEST, light_of, limits_of
 from scanner.devices.lightcrafter.gate.observer import Observer, Send
 from scanner.devices.lightcrafter.gate.state import State
-from scanner.devices.lightcrafter.gate.verdict import HEAT_NOT_CHECKED, SafetyVerdict, verdict
+from scanner.devices.lightcrafter.gate.verdict import SafetyVerdict
 from scanner.devices.lightcrafter.packets import PacketType
-from scanner.devices.lightcrafter.values import DisplayMode, LedCurrent, SolutionAction
+from scanner.devices.lightcrafter.values import DisplayMode, LedCurrent, SolutionAction, SolutionRequest
 from scanner.errors import DeviceError
+from scanner.safety.gate import HEAT_NOT_CHECKED, Breach, check_policy, verdict
 from scanner.safety.policy import LedPolicy, SafetyError
 
 _log = logging.getLogger(__name__)
@@ -32,10 +33,9 @@ class Gate:
     """`send` carries one command to the device, unchecked. Nothing but the gate may hold it."""
 
     def __init__(self, send: Send, policy: LedPolicy) -> None:
-        if not isinstance(policy, LedPolicy):
-            raise SafetyError(f"policy must be a LedPolicy, not {policy!r}.")
+        check_policy(limits_of(policy), policy)
         self.policy = policy
-        self.has_written = False
+        self.has_written = False  # or has tried to
         self._wire = send
         self._observer = Observer(self._send, heat=policy.ceramic_c is not None)
         self._last_current = _DIMMEST
@@ -44,7 +44,7 @@ class Gate:
         self._heat_mentioned = False
 
     def execute(self, command: Command[Sent, Returned], value: Sent) -> Returned:
-        """Send the command, or raise SafetyError having sent only reads."""
+        """Send the command, or raise SafetyError having sent only reads. A new default solution is loaded."""
         if commands.TABLE.get((command.type, command.id)) is not command:
             raise SafetyError(f"Refused to {command}: the safety gate knows only the command table's rows.")
         command.request.encode(value)  # a malformed value fails before anything is read
@@ -55,6 +55,8 @@ class Gate:
                 f"Refused to {command}: a raw write can drive the LEDs past every limit. "
                 "Nothing was changed. To take that risk, opt in with allow_register_writes."
             )
+        if isinstance(value, SolutionRequest) and value.action is SolutionAction.SET_DEFAULT:
+            self._try_default(value)
         if notice := self._write(command, value):
             warnings.warn(notice, ScannerWarning, stacklevel=4)
         if command is commands.SET_LED_CURRENT and self.policy.ceramic_c is None and not self._heat_mentioned:
@@ -66,7 +68,11 @@ class Gate:
         state = self._observer.glance()
         if self.policy.pulsed or self.policy.ceramic_c is not None:
             state = self._observer.look(state)
-        return verdict(state, self.policy, registers_written=self._registers_written)
+        found = verdict(limits_of(self.policy), light_of(state, self.policy), self.policy)
+        if self._registers_written:
+            unchecked = "Registers were written directly, and their effect was not checked."
+            found = replace(found, notes=(*found.notes, unchecked))
+        return SafetyVerdict(current=state.current, **vars(found))
 
     def make_safe(self) -> str:
         """Stop the sequence, at a current that may stay on. Says what else had to change."""
@@ -80,10 +86,26 @@ class Gate:
         self._send(commands.SET_RUNNING, False)
         return f"{notice} {self._correct() if self.policy.ceramic_c is not None else ''}".strip()
 
+    def _try_default(self, request: SolutionRequest) -> None:
+        """There is no gate at power-on, and a solution can be read only by loading it."""
+        fault = self._write(commands.MANAGE_SOLUTION, replace(request, action=SolutionAction.LOAD))
+        if not fault and (found := self._breach(commands.SAVE_SOLUTION, request.name)):
+            fault = f"Pulses and balance earn no credit at power-on. {found[1]}"
+        if fault:
+            raise SafetyError(
+                f"Refused to make {request.name!r} the default solution, which was loaded to check it. "
+                f"{fault} Save it again within the limits."
+            )
+
     def _write(self, command: Command[Any, Any], value: Any) -> str:
         """Says what the gate had to change besides."""
         notice = ""
-        if found := self._breach(command, value):
+        try:
+            found = self._breach(command, value)
+        except DeviceError:
+            self.has_written = True  # so that a stop that fails here is still made up for on closing
+            raise
+        if found:
             state, breach = found
             if command is not commands.SET_RUNNING or value:
                 raise SafetyError(_refusal(state, command, breach))

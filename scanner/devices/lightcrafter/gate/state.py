@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from scanner.devices.lightcrafter.values import DisplayMode, Led, LedCurrent, SequenceSetting
 
-LEDS = ("red", "green", "blue")
-
 
 @dataclass(frozen=True, kw_only=True)
 class State:
