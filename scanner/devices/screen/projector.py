@@ -17,10 +17,14 @@ from patterns.errors import ScannerWarning
 from patterns.mirrors import MirrorArray, mirror_array
 from patterns.shared.checks import check_choice, check_flag, check_whole
 from scanner.devices.interfaces import ProjectorInfo
+from scanner.devices.screen.light import IDLE_ON_FRACTIONS, light_of, limits_of
 from scanner.errors import DeviceError
+from scanner.safety.gate import Light, enforce, summary
+from scanner.safety.policy import LedPolicy
 
 CHANNELS = {"white": (1, 1, 1), "red": (1, 0, 0), "green": (0, 1, 0), "blue": (0, 0, 1)}
 _TIMEOUT_S = 30.0
+_UNCHECKED = LedPolicy()
 
 
 class ScreenProjector:
@@ -30,6 +34,9 @@ class ScreenProjector:
     `monitor` counts from 0; by default it is the only one of that size. `colour` is "white", "red", "green"
     or "blue". With `vsync`, patterns change only between refreshes, and a display that cannot do so gets a
     warning. Checked on a virtual X display, not on hardware.
+
+    Between sequences it shows the `idle` picture: "black", or "balanced", which keeps the mirrors at 50/50.
+    With a ceramic temperature and the light in `policy`, `load` refuses what would overheat the DMD.
     """
 
     def __init__(
@@ -39,24 +46,29 @@ class ScreenProjector:
         monitor: int | None = None,
         colour: str = "white",
         vsync: bool = True,
+        idle: str = "black",
+        policy: LedPolicy = _UNCHECKED,
     ) -> None:
         self._mirrors = mirrors = mirror_array(projector)
-        check_options(monitor, colour, vsync)
+        check_options(monitor, colour, vsync, idle)
+        self._limits, self._policy = limits_of(mirrors, policy), policy
         if importlib.util.find_spec("pygame") is None:
             raise DeviceError(
                 "A projector on a video output needs pygame-ce. "
                 'In your clone of the project, run: pip install ".[screen]"'
             )
-        self._colour = colour
+        self._colour, self._idle = colour, idle
+        self._light: Light | None = None  # of the loaded images, if heat is checked
         self._images: NDArray[np.uint8] | None = None
         self._next: int | None = None
-        self._may_be_lit = False
+        self._is_idle = True
         self._window = _Window(
             columns=int(mirrors.columns),
             rows=int(mirrors.rows),
             monitor=None if monitor is None else int(monitor),
             vsync=vsync,
             channels=CHANNELS[colour],
+            balances=idle == "balanced",
         )
         try:
             self._display = self._window.exchange(b"")
@@ -106,16 +118,20 @@ class ScreenProjector:
         top = 2**bit_depth - 1
         if images.dtype != np.uint8 or images.max() > top:
             raise DeviceError(f"{bit_depth}-bit images must be uint8 with levels up to {top}. Scale them.")
+        images, light = np.rint(np.linspace(0, 255, top + 1)).astype(np.uint8)[images], None
+        if self._policy.ceramic_c is not None:
+            light = light_of(images, self._colour, self._idle, self._limits, self._policy)
+            enforce(self._limits, light, self._policy, "show the sequence")
         self.stop()
-        self._images = np.rint(np.linspace(0, 255, top + 1)).astype(np.uint8)[images]
+        self._images, self._light = images, light
         return len(images)
 
     def start(self) -> None:
         """Go dark, ready to show the first pattern."""
         if self._images is None:
             raise DeviceError("The screen has no patterns to show. Call load() first.")
-        self._window.check_open()
-        self.stop()
+        self._next = None
+        self._show()
         self._next = 0
 
     def advance(self) -> None:
@@ -124,31 +140,39 @@ class ScreenProjector:
             raise DeviceError("The screen's sequence is stopped or lost its place. Call start() first.")
         if self._next == len(self._images):
             raise DeviceError(f"All {self._next} patterns have been shown. Call start() to show them again.")
-        index, self._next, self._may_be_lit = self._next, None, True
-        self._window.exchange(self._images[index].tobytes())
+        index, self._next = self._next, None
+        self._show(self._images[index])
         self._next = index + 1
 
     def stop(self) -> None:
-        """Show black. Safe to call at any time."""
+        """Show the idle picture. Safe to call at any time."""
         self._next = None
-        if self._may_be_lit and self._window.is_open:
-            self._window.exchange(bytes(self._mirrors.rows * self._mirrors.columns))
-        self._may_be_lit = False
+        if not self._is_idle and self._window.is_open:
+            self._show(idle=True)
 
     def settings(self) -> dict[str, Any]:
-        return {"colour": self._colour, **self._display}
+        found = {"colour": self._colour, "idle": self._idle, **self._display}
+        return found | ({"safety": summary(self._limits, self._light, self._policy)} if self._light else {})
 
     def close(self, *, after: BaseException | None = None) -> None:
         """Close the window, after which the projector shows the desktop. Safe to call twice."""
         self._next = None
         self._window.close()
 
+    def _show(self, image: NDArray[np.uint8] | None = None, *, idle: bool = False) -> None:
+        """Black without an image."""
+        pixels = bytes(self._mirrors.rows * self._mirrors.columns) if image is None else image.tobytes()
+        self._is_idle = False
+        self._window.exchange(pixels + bytes([idle]) if self._idle == "balanced" else pixels)
+        self._is_idle = idle
 
-def check_options(monitor: int | None, colour: str, vsync: bool) -> None:
+
+def check_options(monitor: int | None, colour: str, vsync: bool, idle: str = "black") -> None:
     if monitor is not None:
         check_whole("monitor", monitor, 0, 63)
     check_choice("colour", colour, CHANNELS)
     check_flag("vsync", vsync)
+    check_choice("idle", idle, IDLE_ON_FRACTIONS)
 
 
 def frame_period_us(whole_hz: int) -> float:

@@ -13,6 +13,7 @@ from scanner.devices import lightcrafter
 from scanner.devices.lightcrafter.commands import TABLE
 from scanner.devices.lightcrafter.emulator import Emulator
 from scanner.devices.lightcrafter.emulator.device import Device
+from scanner.devices.lightcrafter.values import DisplayMode, LedCurrent
 
 STRIPES = np.tile(np.arange(608) % 2, (684, 1)).astype(np.uint8)
 
@@ -103,6 +104,43 @@ def test_the_policy_options_reach_the_gate(run, ask, emulator):
     assert run("register 1 1").exit_code == 1
     assert ask("--ceramic 25 info")["safety"]["heat_checked"]
     assert ask("--active-cooling led 758 10 10")["red"] == 758
+
+
+@pytest.mark.parametrize("line", ["info", "flips --long-axis", "solution list", "camera stop", "sequence"])
+def test_every_command_warns_of_a_device_over_its_limit_and_leaves_its_currents(run, emulator, line):
+    assert "outside its limits" not in run(line).stderr
+    emulator.device.led_current = found = LedCurrent(red=1024, green=1024, blue=1024)
+    result = run(line)
+    assert "outside its limits. The red LED at 1024" in result.stderr
+    assert (result.exit_code, emulator.device.led_current) == (line == "sequence", found)  # none is declared
+
+
+def test_stop_makes_the_device_safe(run, emulator):
+    emulator.device.led_current = LedCurrent(red=1023, green=1024, blue=5)
+    assert "to 274, 274, 5" in run("stop").stderr
+    assert emulator.device.led_current == LedCurrent(red=274, green=274, blue=5)
+    assert "display was stopped" in run("stop --ceramic 60").stderr
+    assert emulator.device.mode is DisplayMode.SEQUENCE
+
+
+@pytest.mark.parametrize("firmware", ["2.0", "3.31", "5.0"])
+def test_a_basic_upload_suits_each_firmware_and_a_file_is_replaced_only_by_force(run_cli, tmp_path, firmware):
+    Image.fromarray(STRIPES * 255).save(tmp_path / "a.png")
+    with Emulator(firmware=firmware) as emulator:
+        device = ("lightcrafter", "--host", emulator.host, "--port", emulator.port)
+        assert run_cli(*device, "upload", tmp_path, "--basic").exit_code == 0
+        (out := tmp_path / "0.bmp").write_bytes(b"mine")
+        get = (*device, "pattern", "get", 0, "--out", out)
+        assert "already exists" in run_cli(*get).stderr and out.read_bytes() == b"mine"
+        assert run_cli(*get, "--force").exit_code == 0
+    assert (unpack_bmp(out.read_bytes()) == STRIPES).all()
+
+
+def test_ip_says_what_happens_next_and_blames_a_bad_address(run, ask, emulator):
+    assert "cannot be given the address 10.0.0.1" in run("ip 10.0.0.1").stderr
+    assert not emulator.packets_received
+    note = ask("ip 10.0.0.7")["note"]
+    assert "stays at 127.0.0.1" in note and "--host 10.0.0.7" in note and "gets 10.0.0.6" in note
 
 
 @pytest.mark.parametrize(("answer", "status"), [("y\n", 0), ("n\n", 1), ("", 1)])

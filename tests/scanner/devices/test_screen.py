@@ -1,14 +1,18 @@
+import ctypes
 import importlib.util
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from patterns.mirrors import MirrorArray
 from scanner import Bench, ScannerWarning
-from scanner.devices.screen._window import Refusal, choose_monitor
+from scanner.devices.screen._window import Refusal, choose_monitor, idle_pictures
 from scanner.devices.screen.projector import ScreenProjector, frame_period_us
 from scanner.errors import DeviceError
+from scanner.safety import LedPolicy, SafetyError
 from scanner.simulation import Renderer, default_rig, spheres_scene
 from scanner.simulation.accuracy import measure_accuracy
 from tests.virtual_display import ScreenCamera, screenshot, virtual_display
@@ -48,6 +52,46 @@ def test_only_the_chosen_monitor_and_colour_are_lit(display):
         show(projector, images)
         assert (screenshot(1) == images[0, ..., None] * [0, 0, 1]).all()
         assert not screenshot(0).any()
+
+
+def keyboard_owner():
+    x11, owner = ctypes.CDLL("libX11.so.6"), ctypes.c_ulong()
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    connection = ctypes.c_void_p(x11.XOpenDisplay(None))
+    x11.XGetInputFocus(connection, ctypes.byref(owner), ctypes.byref(ctypes.c_int()))
+    x11.XCloseDisplay(connection)
+    return owner.value
+
+
+def test_a_guarded_screen_idles_in_white_leaves_the_keyboard_and_shows_nothing_refused(display):
+    def idles():
+        seen = screenshot()
+        return (seen == seen[..., :1]).all() and seen[..., 0].tobytes() in idle
+
+    idle, mirrors = idle_pictures(640, 400), MirrorArray(640, 400, model="dlp470ne")
+    policy = LedPolicy(ceramic_c=50, lumens=1000, idle_share=0.5)
+    with virtual_display(SIZE):
+        owner = keyboard_owner()
+        with ScreenProjector(mirrors, colour="red", vsync=False, idle="balanced", policy=policy) as projector:
+            assert keyboard_owner() == owner and idles()
+            show(projector)
+            assert (screenshot() == NOISE[0, ..., None] * [1, 0, 0]).all()
+            assert projector.settings()["safety"]["limit_c"] == 55
+            projector.start()
+            assert not screenshot().any()
+            projector.stop()
+            assert idles()
+        with ScreenProjector(mirrors, vsync=False, policy=replace(policy, idle_share=None)) as projector:
+            with pytest.raises(SafetyError, match="Refused to show the sequence"):
+                show(projector)
+            with pytest.raises(DeviceError, match="no patterns"):
+                projector.start()
+
+
+@pytest.mark.parametrize("size", [(4, 2), (5, 3)])
+def test_the_idle_pictures_turn_each_mirror_fully_on_once(size):
+    first, second = (np.frombuffer(each, np.uint8).reshape(size[::-1]) for each in idle_pictures(*size))
+    assert (first == np.indices(size[::-1]).sum(axis=0) % 2 * 255).all() and (second == 255 - first).all()
 
 
 def test_a_whole_scan_through_the_screen(display):

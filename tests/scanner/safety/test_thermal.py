@@ -2,7 +2,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from patterns.mirrors import MODELS
 from scanner.safety import (
     ThermalError,
     array_temperature_c,
@@ -12,6 +11,7 @@ from scanner.safety import (
     max_incident_watts,
     max_lumens,
 )
+from scanner.safety.dmds import DMDS
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_no_light_is_allowed_on_an_array_that_is_too_hot_unlit():
 
 
 def test_only_the_lightcrafter_is_a_stand_in_and_it_lacks_the_automotive_rating():
-    assert [name for name in MODELS if dmd(name).stand_in] == ["lightcrafter"]
+    assert [name for name in DMDS if dmd(name).stand_in] == ["lightcrafter"]
     assert dmd("lightcrafter").array_max.value == 70
 
 

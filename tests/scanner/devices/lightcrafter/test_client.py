@@ -1,3 +1,4 @@
+import logging
 import socket
 import threading
 from contextlib import contextmanager, suppress
@@ -56,6 +57,15 @@ def test_settings_read_back():
         }.items():
             getattr(client, f"set_{name}")(value)
             assert getattr(client, name)() == value
+
+
+def test_the_wire_log_holds_the_start_and_the_length_of_what_passes(caplog):
+    with caplog.at_level(logging.DEBUG, "scanner.wire"), scripted(STORED) as (client, received):
+        client.set_pattern(0, bytes(100))
+    assert caplog.messages == [
+        f"lightcrafter > {received[0].encode()[:64].hex(' ')} (113 bytes)",
+        "lightcrafter < 03 04 81 00 00 00 88 (7 bytes)",
+    ]
 
 
 def test_only_the_packet_that_met_busy_is_sent_again():

@@ -156,6 +156,76 @@ def test_an_unsafe_solution_is_corrected_even_if_its_reply_is_damaged(connect, e
     assert device.led_current == safe
 
 
+@pytest.mark.parametrize("cooled", [False, True])
+def test_no_pulse_goes_over_758(connect, device, cooled):
+    play(client := connect(pulsed=True, active_cooling=cooled), period_us=100_000)
+    with pytest.raises(SafetyError, match=r"limit of 758 \(1504 mA\).*passes is 758"):
+        client.set_led_current(green(759))
+    client.set_led_current(green(758))
+    assert device.led_current.green == 758
+
+
+@pytest.mark.parametrize(
+    ("changes", "highest"),
+    [
+        ({"exposure_us": 10_000}, 758),
+        ({"exposure_us": 10_001}, 274),
+        ({"exposure_us": 5_500, "pattern_type": values.PatternType.WITH_INVERSES}, 274),
+    ],
+)
+def test_a_pulse_lasts_at_most_10_ms(connect, changes, highest):
+    play(client := connect(pulsed=True), period_us=1_000_000, **changes)
+    assert client.safety_verdict().highest == (274, highest, 274)
+
+
+def test_a_stop_dims_a_device_that_is_lit_in_any_mode(connect, device):
+    device.led_current = green(1024)
+    with pytest.warns(ScannerWarning, match="from 100, 1024, 100 to 100, 274, 100"):
+        connect().stop()
+    assert device.led_current == green(274)
+
+
+@pytest.mark.parametrize(("setting", "policy"), [(1000, {}), (100, {"ceramic_c": 60})])
+def test_a_static_picture_passes_the_gate(connect, device, writes, setting, policy):
+    device.led_current = green(setting)
+    (client := connect(**policy)).set_display_mode(DisplayMode.SEQUENCE)
+    for attempt in (
+        lambda: client.set_static_color(values.Color(red=255, green=255, blue=255)),
+        lambda: client.set_static_image(WHITE),
+        lambda: client.set_test_pattern(values.TestPattern.WHITE),
+    ):
+        with pytest.raises(SafetyError):
+            attempt()
+    assert writes == [commands.SET_DISPLAY_MODE]
+
+
+def test_only_a_solution_that_is_safe_without_credit_becomes_the_default(connect, device):
+    play(client := connect(pulsed=True))
+    playing = {"sequence": device.sequence, "patterns": dict(device.patterns), "running": True}
+    device.solutions.update(
+        bright=Display(led_current=green(1000)),
+        pulsed=Display(DisplayMode.SEQUENCE, led_current=green(600), **playing),
+        dim=Display(led_current=green(200)),
+    )
+    client.set_default_solution("dim")
+    for name, setting in (("bright", 1000), ("pulsed", 600)):
+        with pytest.raises(SafetyError, match=f"'{name}' the default.*green LED at {setting}"):
+            client.set_default_solution(name)
+        assert device.default_solution == "dim" and client.safety_verdict().within_limits
+
+
+def test_a_failed_read_changes_nothing_but_a_failed_stop_is_made_up_for(connect, emulator, device, writes):
+    device.led_current = green(1000)
+    emulator.faults[1] = Fault.BAD_CHECKSUM
+    with pytest.raises(ProtocolError), connect() as client:
+        client.led_current()
+    assert not writes
+    emulator.faults[2] = Fault.BAD_CHECKSUM
+    with pytest.raises(ProtocolError), connect() as client:
+        client.stop()
+    assert device.led_current == green(274)
+
+
 def test_register_writes_are_an_opt_in_and_other_raw_commands_are_refused(connect, device):
     with pytest.raises(SafetyError, match="allow_register_writes"):
         connect().set_register(0x4B, 7)

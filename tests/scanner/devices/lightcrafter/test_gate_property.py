@@ -25,7 +25,7 @@ from scanner.safety.policy import LedPolicy, SafetyError
 
 LEFT = np.tile(np.arange(608) < 304, (684, 1)).astype(np.uint8)
 BMPS = [pack_bmp(image, 1) for image in (LEFT, 1 - LEFT, LEFT * 0, LEFT * 0 + 1)]
-SETTINGS = [0, 1, 50, 200, 274, 275, 500, 625, 626, 758, 759, 1023]
+SETTINGS = [0, 1, 50, 200, 274, 275, 300, 400, 500, 625, 626, 758, 759, 1024]
 POLICIES = {
     "as shipped": LedPolicy(),
     "cooled": LedPolicy(active_cooling=True, allow_register_writes=True),
@@ -53,7 +53,10 @@ def excess(device, policy):
         shares[sequence.led] = sequence.exposure_us / sequence.period_us
     milliamps = [1.8 * setting + 140 for setting in settings]
     limit_ma = 1.8 * (758 if policy.active_cooling else 274) + 140
-    over = [1 if v == 0 else ma * s - limit_ma for v, ma, s in zip(settings, milliamps, shares, strict=True)]
+    over = [
+        1 if v == 0 else max(ma * s - limit_ma, 1.8 * (v - 758))
+        for v, ma, s in zip(settings, milliamps, shares, strict=True)
+    ]
     if policy.ceramic_c is None:
         return np.maximum([*over, 0], 0)
 
@@ -149,7 +152,7 @@ def step(rng, emulator, client, seen):
     after = excess(device, policy)
     seen[name, result] += 1
     seen["over on arrival"] += before.any()
-    seen["pulsing"] += not after.any() and device.led_current.green > (758 if policy.active_cooling else 274)
+    seen["pulsing"] += not after.any() and device.led_current.green > 274
 
     if name == "load_solution" and result == "failed" and emulator.faults:
         emulator.faults.clear()  # the link broke during the correction, and the caller was told

@@ -32,8 +32,8 @@ def test_a_bad_field_is_named(name, value):
 
 
 def test_other_values_are_checked_too():
-    with pytest.raises(SettingError, match="0 to 1023"):
-        values.LedCurrent(red=1024, green=1, blue=1)
+    with pytest.raises(SettingError, match="0 to 1024"):
+        values.LedCurrent(red=1025, green=1, blue=1)
     with pytest.raises(SettingError, match="True or False"):
         values.Flips(rotate="no")
     with pytest.raises(SettingError, match="active area"):
