@@ -125,9 +125,8 @@ class Connection:
     def __transmit(self, command: Command[Sent, Returned], value: Sent) -> Returned:
         padding = b""
         if command is commands.SET_BASIC_SEQUENCE:  # one firmware needs an 18th byte: TI E2E thread 219181
-            padding = (
-                b"\0" if self.__transmit(commands.GET_VERSION, Component.DM365).strip() == "3.31" else b""
-            )
+            version = self.__transmit(commands.GET_VERSION, Component.DM365)
+            padding = b"\0" if version.strip() == "3.31" else b""
         packets = command.packets(value, padding)
         with self._lock:
             if self._closed:

@@ -33,7 +33,7 @@ class Gate:
     """`send` carries one command to the device, unchecked. Nothing but the gate may hold it."""
 
     def __init__(self, send: Send, policy: LedPolicy) -> None:
-        check_policy(limits_of(policy), policy)
+        check_policy(limits_of(LedPolicy()), policy)  # `policy` may be anything until this has passed
         self.policy = policy
         self.has_written = False  # or has tried to
         self._wire = send

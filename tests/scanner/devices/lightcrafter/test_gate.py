@@ -71,6 +71,12 @@ def test_a_refusal_sends_nothing_and_names_the_limit(connect, device, writes, co
     assert device.led_current.green == limit
 
 
+@pytest.mark.parametrize("policy", ["cooled", LedPolicy(ceramic_c=30, idle_share=0.5)])
+def test_a_policy_that_cannot_be_enforced_is_refused(emulator, policy):
+    with pytest.raises(SafetyError, match=r"must be a LedPolicy|Remove lumens"):
+        LightCrafter(emulator.host, emulator.port, policy=policy)
+
+
 def test_zero_is_not_off(connect):
     with pytest.raises(SafetyError, match="oscillates"):
         connect().set_led_current(green(0))
