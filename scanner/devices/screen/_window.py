@@ -6,7 +6,8 @@ once for each process. A capture can promise neither, and a process can.
 The one argument is JSON. Each image arrives on stdin as raw grey bytes. Opening, and then each image, is
 answered by a line of JSON on stdout. The window closes when stdin does, so it never outlives its owner.
 
-With `balances`, one more byte follows each image, and 1 there asks for the idle picture in its place.
+If `channels` is null, the images are RGB instead. With `balances`, one more byte follows each image, and
+1 there asks for the idle picture in its place.
 """
 
 import ctypes
@@ -107,7 +108,7 @@ def _open(size: tuple[int, int], monitor: int | None, vsync: bool) -> dict[str, 
     }
 
 
-def _draw(image: bytes, size: tuple[int, int], monitor: int, palette: list[list[int]]) -> None:
+def _draw(image: bytes, size: tuple[int, int], monitor: int, palette: list[list[int]] | None) -> None:
     import pygame
 
     for event in pygame.event.get():
@@ -122,8 +123,9 @@ def _draw(image: bytes, size: tuple[int, int], monitor: int, palette: list[list[
             "The pattern window does not fill the projector. Extend the desktop rather than mirroring it, "
             "leave the window alone, and connect again."
         )
-    picture = pygame.image.frombuffer(image, size, "P")
-    picture.set_palette(palette)
+    picture = pygame.image.frombuffer(image, size, "P" if palette else "RGB")
+    if palette:
+        picture.set_palette(palette)
     window.blit(picture, (0, 0))
     pygame.display.flip()
 
@@ -136,12 +138,18 @@ def _read_images(length: int, images: queue.SimpleQueue[bytes]) -> None:
 
 
 def _serve(
-    columns: int, rows: int, monitor: int | None, vsync: bool, channels: list[int], balances: bool = False
+    columns: int,
+    rows: int,
+    monitor: int | None,
+    vsync: bool,
+    channels: list[int] | None,
+    balances: bool = False,
 ) -> None:
     import pygame
 
-    size, image = (columns, rows), bytes(columns * rows) + b"\1" * balances
-    palette, idle = [[level * on for on in channels] for level in range(256)], idle_pictures(columns, rows)
+    size, image = (columns, rows), bytes(columns * rows * (1 if channels else 3)) + b"\1" * balances
+    palette = [[level * on for on in channels] for level in range(256)] if channels else None
+    idle = idle_pictures(columns, rows)
     give_keyboard_back = _x11_keyboard()
     reply: dict[str, Any] | None
     reply = opened = _open(size, monitor, vsync)

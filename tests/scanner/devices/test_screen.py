@@ -2,6 +2,7 @@ import ctypes
 import importlib.util
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from patterns.mirrors import MirrorArray
 from scanner import Bench, ScannerWarning
 from scanner.devices.screen._window import Refusal, choose_monitor, idle_pictures
-from scanner.devices.screen.projector import ScreenProjector, frame_period_us
+from scanner.devices.screen.projector import ScreenProjector, _Window, frame_period_us
 from scanner.errors import DeviceError
 from scanner.safety import LedPolicy, SafetyError
 from scanner.simulation import Renderer, default_rig, spheres_scene
@@ -52,6 +53,14 @@ def test_only_the_chosen_monitor_and_colour_are_lit(display):
         show(projector, images)
         assert (screenshot(1) == images[0, ..., None] * [0, 0, 1]).all()
         assert not screenshot(0).any()
+
+
+def test_without_channels_the_window_shows_all_24_bits(display):
+    frame = np.resize(NOISE, (400, 640, 3))
+    with closing(_Window(columns=640, rows=400, monitor=0, vsync=False, channels=None)) as window:
+        window.exchange(b"")
+        window.exchange(frame.tobytes())
+        assert (screenshot() == frame).all()
 
 
 def keyboard_owner():
