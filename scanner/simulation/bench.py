@@ -1,4 +1,4 @@
-"""The whole bench without hardware: the real driver, an emulated LightCrafter and a simulated camera."""
+"""The whole bench without hardware: the real driver, an emulated projector and a simulated camera."""
 
 from contextlib import ExitStack
 from functools import cache
@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 
 from calibration.rig import Rig
 from scanner.capture.bench import Bench
-from scanner.devices.emulation import Emulated, Shown
-from scanner.devices.interfaces import Projector
-from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.emulator import Emulator, Flash
-from scanner.devices.lightcrafter.projector import LightCrafterProjector
+from scanner.devices.emulation import Shown
+from scanner.devices.lightcrafter.setup import LightCrafterSetup
 from scanner.devices.setups import ProjectorSetup
 from scanner.safety.policy import LedPolicy
 from scanner.simulation.camera import SimulatedCamera
@@ -40,16 +37,9 @@ class SimulatedBench(Bench):
         self._simulated_second = None if second is None else SimulatedCamera(second, seed=(seed, 2))
         self._lamps = np.random.default_rng((seed, 3))
         with ExitStack() as on_failure:
-            projector: Projector
-            self._emulator: Emulator | Emulated
-            if _projector is None:
-                self._emulator = Emulator(on_trigger=self._trigger)
-                on_failure.callback(self._emulator.close)
-                projector = LightCrafterProjector(LightCrafter(self._emulator.host, self._emulator.port))
-            else:
-                self._emulator = _projector.emulator(self._trigger)
-                on_failure.callback(self._emulator.close)
-                projector = self._emulator.connect(LedPolicy())
+            self._emulator = (_projector or LightCrafterSetup(host="127.0.0.1")).emulator(self._trigger)
+            on_failure.callback(self._emulator.close)
+            projector = self._emulator.connect(LedPolicy())
             on_failure.callback(projector.close)
             super().__init__(projector, camera, renderer.rig, second_camera=self._simulated_second, **options)
             on_failure.pop_all()
@@ -74,12 +64,12 @@ class SimulatedBench(Bench):
         """The surface point at each pixel's centre, (height, width, 3) in mm. NaN where there is none."""
         return self.renderer.true_xyz
 
-    def _trigger(self, flash: Flash | Shown) -> None:
+    def _trigger(self, shown: Shown) -> None:
         # One seed for both cameras, drawn on demand so that flashes nobody photographs do not use any up.
         flicker = cache(lambda: int(self._lamps.integers(2**63)))
         if self._simulated_second is not None:  # before the first, whose frame lets the capture go on
-            self._simulated_second.trigger(flash, flicker)
-        self._simulated_camera.trigger(flash, flicker)
+            self._simulated_second.trigger(shown, flicker)
+        self._simulated_camera.trigger(shown, flicker)
 
     def close(self, *, after: BaseException | None = None) -> None:
         try:

@@ -6,12 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from patterns.bmp import unpack_bmp
 from scanner.devices.emulation import Shown
 from scanner.devices.interfaces import CameraInfo, Frame
-from scanner.devices.lightcrafter.emulator import Flash
 from scanner.errors import CameraTimeout, DeviceError
-from scanner.simulation.optics import REFERENCE_EXPOSURE_US, led_brightness
+from scanner.simulation.optics import REFERENCE_EXPOSURE_US
 from scanner.simulation.renderer import Renderer
 
 _EXPOSURE_RANGE_US = (10.0, 5_000_000.0)
@@ -24,7 +22,7 @@ class SimulatedCamera:
     def __init__(self, renderer: Renderer, *, seed: int | tuple[int, ...] = 0) -> None:
         self.renderer = renderer
         self._rng = np.random.default_rng(seed)
-        self._exposures: queue.SimpleQueue[tuple[int, Flash | Shown, Callable[[], int] | None]] | None = None
+        self._exposures: queue.SimpleQueue[tuple[int, Shown, Callable[[], int] | None]] | None = None
         self._ids = itertools.count()
         self._exposure_us = float(REFERENCE_EXPOSURE_US)
         self._triggered = True
@@ -52,13 +50,13 @@ class SimulatedCamera:
         self._exposure_us = float(exposure_us)
         return self._exposure_us
 
-    def trigger(self, flash: Flash | Shown, flicker: Callable[[], int] | None = None) -> None:
+    def trigger(self, shown: Shown, flicker: Callable[[], int] | None = None) -> None:
         """The trigger input. It returns at once, so the emulator's thread is never held up.
 
         ``flicker`` gives the seed of the lamps' brightness during this flash.
         """
         if (exposures := self._exposures) is not None:
-            exposures.put((next(self._ids), flash, flicker))
+            exposures.put((next(self._ids), shown, flicker))
 
     def arm(self, *, triggered: bool, frames: int) -> None:
         self._triggered = triggered
@@ -68,15 +66,14 @@ class SimulatedCamera:
         if (exposures := self._exposures) is None:
             raise DeviceError("The simulated camera is not armed. Call arm() first.")
         try:
-            number, flash, flicker = exposures.get(timeout=timeout_s)
+            number, shown, flicker = exposures.get(timeout=timeout_s)
         except queue.Empty:
             raise CameraTimeout(
                 f"The simulated camera got no trigger in {timeout_s:g} s. "
                 "Check that the projector's trigger output is enabled."
             ) from None
         while not self._triggered and not exposures.empty():
-            number, flash, flicker = exposures.get()
-        shown = flash if isinstance(flash, Shown) else _shown(flash)
+            number, shown, flicker = exposures.get()
         pixels = self.renderer.photograph(
             shown.image,
             shown.bit_depth,
@@ -92,9 +89,3 @@ class SimulatedCamera:
 
     def close(self) -> None:
         self.disarm()
-
-
-def _shown(flash: Flash) -> Shown:
-    # The DMD is mounted so that the short-axis flip gives an upright picture.
-    image = unpack_bmp(flash.bmp)[:: 1 if flash.flip_short else -1, :: -1 if flash.flip_long else 1]
-    return Shown(image, flash.bit_depth, flash.exposure_us, led_brightness(flash.led_current))

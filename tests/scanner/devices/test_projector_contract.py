@@ -1,44 +1,50 @@
-"""What every projector driver must do. To test another, add a function to DRIVERS.
+"""What every projector driver must do. To test another, add it to SETUPS, or a function to DRIVERS.
 
-It yields the open projector and `shown()`, which gives the 8-bit image that the last `advance` put on the
+The function yields the open projector and `shown()`, which gives the 8-bit image that the last `advance` put on the
 wall, and `is_dark()`. Both must look at the device, not ask the driver.
 """
 
 import queue
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tomli_w
 
-from patterns.bmp import unpack_bmp
 from scanner import ScannerError
+from scanner.devices.drivers import PROJECTORS
 from scanner.devices.interfaces import Leds
-from scanner.devices.lightcrafter import LightCrafter, LightCrafterProjector
-from scanner.devices.lightcrafter.emulator import Emulator
 from scanner.devices.screen import ScreenProjector
 from scanner.errors import DeviceError
+from scanner.safety import LedPolicy
 from tests.virtual_display import screenshot, virtual_display
+
+SETUPS = {
+    "lightcrafter": lambda folder: PROJECTORS.load("lightcrafter")(host="127.0.0.1"),
+    "dlpc347x": lambda folder: PROJECTORS.load("dlpc347x")(
+        model="dlp2010lc", write_flash=True, flash_folder=str(folder)
+    ),
+    "dlpc350": lambda folder: PROJECTORS.load("dlpc350")(),
+    "dlpc900": lambda folder: PROJECTORS.load("dlpc900")(),
+}
+EXPOSURE_US = 10_000
 
 
 @contextmanager
-def lightcrafter(require_extra):
+def emulated(name, folder):
     flashes = queue.SimpleQueue()
 
     def shown():
         flash = flashes.get(timeout=5)
         assert flashes.empty()
-        return unpack_bmp(flash.bmp) * (255 // (2**flash.bit_depth - 1))
-
-    def is_dark():
-        return not emulator.device.running
+        return flash.image * (255 // (2**flash.bit_depth - 1))
 
     with (
-        Emulator(on_trigger=flashes.put) as emulator,
-        LightCrafterProjector(LightCrafter(emulator.host, emulator.port)) as projector,
+        closing(SETUPS[name](folder).emulator(flashes.put)) as emulator,
+        closing(emulator.connect(LedPolicy())) as projector,
     ):
-        yield SimpleNamespace(projector=projector, shown=shown, is_dark=is_dark)
+        yield SimpleNamespace(projector=projector, shown=shown, is_dark=lambda: not emulator.lit)
 
 
 @contextmanager
@@ -50,19 +56,23 @@ def screen(require_extra):
         )
 
 
-DRIVERS = [lightcrafter, screen]
+DRIVERS = {"screen": screen}
 
 
-@pytest.fixture(params=DRIVERS)
-def device(request, require_extra):
-    with request.param(require_extra) as device:
+@pytest.fixture(params=[*SETUPS, *DRIVERS])
+def device(request, require_extra, tmp_path):
+    name = request.param
+    with emulated(name, tmp_path) if name in SETUPS else DRIVERS[name](require_extra) as device:
         yield device
 
 
 def load_noise(projector, bit_depth=1, count=3, **options):
-    shape = (count, projector.mirrors.rows, projector.mirrors.columns)
-    images = np.random.default_rng(bit_depth).integers(0, 2**bit_depth, shape, np.uint8)
-    assert projector.load(images, bit_depth=bit_depth, exposure_us=20_000, **options) >= count
+    """Every mirror differs, unless the controller stores only stripes or sends whole pictures slowly."""
+    rows, columns = projector.mirrors.rows, projector.mirrors.columns
+    shape = (count, 1 if projector.mirrors.model in ("dlp2010lc", "dlp6500") else rows, columns)
+    noise = np.random.default_rng(bit_depth).integers(0, 2**bit_depth, shape, np.uint8)
+    images = np.ascontiguousarray(np.broadcast_to(noise, (count, rows, columns)))
+    assert projector.load(images, bit_depth=bit_depth, exposure_us=EXPOSURE_US, **options) >= count
     return images * (255 // (2**bit_depth - 1))
 
 
@@ -98,7 +108,7 @@ def test_bad_images_are_refused_and_the_old_ones_kept(device):
     images = load_noise(projector)
     for bad, bit_depth in [(images[:, 1:], 8), (images[:0], 8), (images, 1), (images, 9)]:
         with pytest.raises(ScannerError):
-            projector.load(bad, bit_depth=bit_depth, exposure_us=20_000)
+            projector.load(bad, bit_depth=bit_depth, exposure_us=EXPOSURE_US)
     projector.start()
     projector.advance()
     assert np.array_equal(device.shown(), images[0])
@@ -108,14 +118,14 @@ def test_it_does_what_it_says_of_itself(device):
     projector = device.projector
     assert projector.info.name
     if projector.info.triggers:
-        load_noise(projector, period_us=25_000)
+        load_noise(projector, period_us=12_000)
     else:
         with pytest.raises(DeviceError):
-            load_noise(projector, period_us=25_000)
+            load_noise(projector, period_us=12_000)
     if isinstance(projector, Leds):
-        projector.set_light("blue", min(100, projector.highest_current("blue")))
+        projector.set_light("blue", 80)
         load_noise(projector)
-        assert projector.light == ("blue", 100)
+        assert projector.light == ("blue", 80)
     assert tomli_w.dumps(projector.settings())
 
 
