@@ -8,6 +8,7 @@ import warnings
 from collections import Counter
 from contextlib import closing, contextmanager, suppress
 from functools import cache
+from itertools import pairwise
 
 import pytest
 
@@ -53,7 +54,7 @@ def watched(name, folder, *, at_full_power=False):
         history = [dict(device.lit)]
         device.on_change = lambda: history.append(dict(device.lit))
         yield device
-    for before, after in zip(history, history[1:], strict=False):
+    for before, after in pairwise(history):
         for led, current in after.items():
             if LIMITS[name] is None:
                 assert current == next(each[led] for each in history if led in each)
@@ -72,7 +73,7 @@ def any_call(rng, projector):
         (1, "hold", lambda: projector.hold(0)),
         (1, "stop", projector.stop),
     ]
-    if isinstance(projector, Leds):
+    if hasattr(projector, "set_light"):
         colour, current = (
             rng.choice(LEDS),
             rng.choice([0, 1, 50, 50, 91, 92, 104, 135, 136, 255, 274, 275, 1023]),

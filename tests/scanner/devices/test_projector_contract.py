@@ -1,7 +1,7 @@
 """What every projector driver must do. To test another, add it to SETUPS, or a function to DRIVERS.
 
-The function yields the open projector and `shown()`, which gives the 8-bit image that the last `advance` put on the
-wall, and `is_dark()`. Both must look at the device, not ask the driver.
+The function yields the open projector, `shown()`, which gives the 8-bit image that the last `advance` put
+on the wall, and `is_dark()`. Both must look at the device, not ask the driver.
 """
 
 import queue

@@ -9,6 +9,7 @@ import scanner
 from scanner.devices import cameras
 from scanner.devices.lightcrafter import LightCrafterProjector
 from scanner.devices.lightcrafter.emulator import Emulator
+from scanner.devices.lightcrafter.emulator.emulated import shown_by
 from scanner.errors import DeviceError
 from scanner.setup.errors import SetupError
 from scanner.simulation import Renderer, default_rig, spheres_scene
@@ -35,7 +36,9 @@ def wired(monkeypatch):
     camera = SimulatedCamera(Renderer(spheres_scene(), default_rig((256, 192))))
     monkeypatch.setattr(cameras.basler, "BaslerCamera", lambda **_: camera)
     flashes = []
-    with Emulator(on_trigger=lambda flash: (flashes.append(flash), camera.trigger(flash))) as emulator:
+    with Emulator(
+        on_trigger=lambda flash: (flashes.append(flash), camera.trigger(shown_by(flash)))
+    ) as emulator:
         yield on_loopback(emulator), camera.renderer, flashes
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from patterns import make_sequence, pack_bmp
 from scanner.devices.lightcrafter.emulator import Flash
+from scanner.devices.lightcrafter.emulator.emulated import shown_by
 from scanner.errors import DeviceError
 from scanner.simulation import Optics, Plane, Renderer, Scene, default_rig, simulated, spheres_scene
 from scanner.simulation.camera import SimulatedCamera
@@ -54,7 +55,7 @@ def test_the_camera_sees_the_flips(renderer, flip_long, flip_short, corner):
     image[:342, :304] = 1
     camera = SimulatedCamera(renderer)
     camera.arm(triggered=True, frames=1)
-    camera.trigger(Flash(pack_bmp(image, 1), 1, 20_000, 274, flip_long, flip_short))
+    camera.trigger(shown_by(Flash(pack_bmp(image, 1), 1, 20_000, 274, flip_long, flip_short)))
     bright = camera.grab(1).pixels[24::48, 32::64] > 100
     assert np.argwhere(bright).tolist() == [list(corner)]
 
@@ -62,7 +63,7 @@ def test_the_camera_sees_the_flips(renderer, flip_long, flip_short, corner):
 def test_no_trigger_no_frame_and_arming_drops_stale_ones(renderer):
     camera = SimulatedCamera(renderer)
     camera.arm(triggered=True, frames=1)
-    camera.trigger(Flash(pack_bmp(np.ones((684, 608), np.uint8), 1), 1, 20_000, 274, False, True))
+    camera.trigger(shown_by(Flash(pack_bmp(np.ones((684, 608), np.uint8), 1), 1, 20_000, 274, False, True)))
     camera.arm(triggered=True, frames=1)
     with pytest.raises(DeviceError, match="no trigger"):
         camera.grab(0.01)

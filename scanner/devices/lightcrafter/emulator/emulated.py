@@ -28,7 +28,7 @@ class EmulatedLightCrafter(Emulator):
         self._open_at = open_at
 
         def show(flash: Flash) -> None:
-            on_trigger(_shown(flash))
+            on_trigger(shown_by(flash))
 
         super().__init__(on_trigger=show)
 
@@ -58,7 +58,7 @@ class EmulatedLightCrafter(Emulator):
                 self.on_change()
 
 
-def _shown(flash: Flash) -> Shown:
+def shown_by(flash: Flash) -> Shown:
     # The DMD is mounted so that the short-axis flip gives an upright picture.
     image = unpack_bmp(flash.bmp)[:: 1 if flash.flip_short else -1, :: -1 if flash.flip_long else 1]
     brightness = milliamps(flash.led_current) / milliamps(PASSIVE_LIMIT)

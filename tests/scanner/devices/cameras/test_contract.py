@@ -11,6 +11,7 @@ from scanner.devices.cameras import LightCrafterCamera
 from scanner.devices.interfaces import Camera
 from scanner.devices.lightcrafter.client import LightCrafter
 from scanner.devices.lightcrafter.emulator import Emulator
+from scanner.devices.lightcrafter.emulator.emulated import shown_by
 from scanner.devices.lightcrafter.projector import LightCrafterProjector
 from scanner.errors import CameraTimeout, DeviceError
 from scanner.simulation import Renderer, default_rig, spheres_scene
@@ -29,7 +30,7 @@ class Subject(NamedTuple):
 def simulated(fixture):
     camera = SimulatedCamera(fixture("renderer"))
     flash = fixture("flash")
-    return Subject(camera, lambda: camera.trigger(flash), lambda: camera.trigger(flash))
+    return Subject(camera, lambda: camera.trigger(shown_by(flash)), lambda: camera.trigger(shown_by(flash)))
 
 
 def basler_mono(fixture):
