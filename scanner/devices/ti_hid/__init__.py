@@ -1,0 +1,1 @@
+"""What the drivers of the DLPC350 and the DLPC900 share: both speak one HID protocol."""
