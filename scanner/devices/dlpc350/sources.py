@@ -20,6 +20,7 @@ from scanner.errors import DeviceError
 
 _SETTLING_FRAMES = 6  # the board lags by one, a desktop by a few, and nothing says which is showing
 _FRAME_TOLERANCE = 0.02
+_HELD_SHARE = 0.99  # of a frame, whose rate is known only in whole hertz
 _IMAGE_LOAD_US = 200_000  # at worst, by TI's DLPU011E
 _STEP = 'Use sync = "stepped"'
 
@@ -45,7 +46,7 @@ class Table:
     leds: int
     repeat: bool = False
     held: bool = False
-    """One pattern, lit without a gap."""
+    """One pattern, lit for as much of the time as can be."""
 
     def entries(self, first: int, others: int, *, black_after: bool) -> list[Entry]:
         """`first` and `others` are their triggers."""
@@ -106,7 +107,7 @@ class Video:
         exposure_us, period_us = _times(table)
         if table.held:
             self._check_held(table.timing)
-            exposure_us = period_us = self._frame_us
+            exposure_us = period_us = math.floor(_HELD_SHARE * self._frame_us)
         if frames and (frame := frames[table.places[0].image]) != self._showing:
             self._showing = None
             self._display.show(frame)

@@ -48,7 +48,7 @@ def open_port(name: str, product: int, extra: str) -> Port:
         rule = (
             f" Linux also needs this line in /etc/udev/rules.d/70-{extra}.rules:\n"
             f'ATTRS{{idVendor}}=="{_TI:04x}", ATTRS{{idProduct}}=="{product:04x}", TAG+="uaccess"\n'
-            "Then run `sudo udevadm control --reload`, and plug the board in again."
+            "Then run `sudo udevadm control -R`, and plug the board in again."
         )
         raise DeviceError(
             f"The {name} is on USB, but cannot be opened. Close any other program that uses it."

@@ -1,5 +1,4 @@
 import logging
-import signal
 import sys
 from dataclasses import replace
 from enum import IntEnum
@@ -12,6 +11,7 @@ import tomli_w
 
 from patterns import make_sequence
 from scanner import Bench, Recording, ScannerError, reconstruct
+from scanner.devices import termination
 from scanner.devices.dlpc350.setup import Dlpc350Setup
 from scanner.devices.dlpc900.setup import Dlpc900Setup
 from scanner.devices.ti_hid import commands, framing
@@ -30,25 +30,30 @@ def setup(request):
     return request.param
 
 
+def small_rig(projector):
+    """A part of the default camera's picture, at a sphere's edge. Larger pixels would blur the stripes."""
+    rig = default_rig(projector=projector)
+    return replace(rig, camera=replace(rig.camera, cx=180.0, cy=100.0, size=SIZE))
+
+
 @cache
 def lightcrafter_scan():
-    rig, sequence = default_rig(SIZE), make_sequence("lightcrafter")
+    rig, sequence = small_rig("lightcrafter"), make_sequence("lightcrafter")
     renderer = Renderer(spheres_scene(), rig)
     cloud = reconstruct(Recording(sequence=sequence, frames=renderer.photograph_sequence(sequence), rig=rig))
     return cloud.measured.sum(), measure_accuracy(cloud, renderer.true_xyz)
 
 
 def test_a_whole_scan_is_as_accurate_as_the_lightcrafters(setup):
-    # A camera this small resolves the stripes of each board alike only if they are alike in width.
-    rig, rng = default_rig(SIZE, projector=setup.mirrors), np.random.default_rng(0)
+    rig, rng = small_rig(setup.mirrors), np.random.default_rng(0)
     renderer = Renderer(spheres_scene(), rig, setup.mirrors)
     camera = Camera(lambda shown: renderer.photograph(shown.image, shown.bit_depth, rng), SIZE)
     with Bench(setup.emulator(camera.trigger).connect(LedPolicy()), camera, rig, exposure_us=16_000) as bench:
         cloud = bench.scan()
     (points, reference), found = lightcrafter_scan(), measure_accuracy(cloud, renderer.true_xyz)
-    print(points, reference, cloud.measured.sum(), found)
+    assert cloud.measured.sum() >= 0.98 * points > 10_000
     assert found.rms_um <= reference.rms_um
-    assert found.stray_percent <= reference.stray_percent + 0.1
+    assert found.stray_percent <= reference.stray_percent
 
 
 @pytest.mark.parametrize(("bit_depth", "count"), [(1, 26), (5, 5), (8, 4)])
@@ -187,10 +192,11 @@ def test_an_interruption_inside_a_long_message_still_ends_dark_and_idle():
 
 def test_a_dead_link_is_reported_without_hiding_the_first_error(setup):
     with pytest.raises(ValueError, match="may still be lit"), connected(setup) as on:
-        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+        assert on.projector.close in termination._open
         on.projector.load(stripes(setup.mirrors, 1), bit_depth=1, exposure_us=5000)
         on.board.read = lambda *_: []
         raise ValueError
+    assert on.projector.close not in termination._open
 
 
 def test_the_link_logs_and_sends_only_its_drivers_commands(setup, caplog):

@@ -1,3 +1,4 @@
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ from patterns import draw, make_sequence
 from patterns.bmp import unpack_bmp
 from scanner import Bench
 from scanner.devices.dlpc350 import protocol
+from scanner.devices.dlpc350.display import WindowDisplay
 from scanner.devices.dlpc350.protocol import Command
 from scanner.devices.dlpc350.setup import Dlpc350Setup
 from scanner.devices.dlpc350.sources import Flash, Table, Video
@@ -19,6 +21,7 @@ from scanner.errors import DeviceError
 from scanner.safety.policy import LedPolicy, SafetyError
 from tests.scanner.devices.ti_hid import boards
 from tests.scanner.devices.ti_hid.boards import connected, same, sent, step_through, stripes
+from tests.virtual_display import screenshot, virtual_display
 
 VIDEO = Dlpc350Setup()
 MIRRORS = VIDEO.mirrors
@@ -192,12 +195,20 @@ def test_flash_shows_what_was_flashed_and_says_what_it_cannot(tmp_path):
             on.projector.load(images, **load, period_us=40_000)
         with pytest.raises(DeviceError, match="not among the images"):
             on.projector.load(images[:1, :, ::-1], **load)
-    with pytest.raises(DeviceError, match="has 0 images in flash.* need 6"), connected(setup, flash=[]):
+    with pytest.raises(DeviceError, match=r"has 0 images in flash.* need 6"), connected(setup, flash=[]):
         pass
     with pytest.raises(DeviceError, match="not a folder with BMP files"):
         replace(setup, flashed=str(tmp_path / "000.bmp")).emulator(print)
     with pytest.raises(DeviceError, match="go together"):
         replace(setup, first_image=None)
+
+
+def test_the_window_shows_every_bit_of_a_frame(require_extra):
+    require_extra("pygame", "screen")
+    frame = np.random.default_rng(0).integers(0, 256, (1140, 912, 3), np.uint8)
+    with virtual_display("912x1140"), closing(WindowDisplay(MIRRORS, None)) as display:
+        display.show(frame.tobytes())
+        assert np.array_equal(screenshot(), frame)
 
 
 def test_the_emulator_rejects_what_a_board_does():
