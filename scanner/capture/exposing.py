@@ -97,7 +97,8 @@ class _Meter:
         self._probe = PatternSequence(projector.mirrors, [White(), Black()])
         self._frame_us = projector.info.frame_period_us
         self._shortest = self._frame_us or (_SHORTEST_FLASH_US[bit_depth] if projector.info.triggers else 1)
-        self._longest = float(_LONGEST_US)
+        flash_us = None if photographer.sync == "software" else projector.info.longest_flash_us
+        self._longest = float(flash_us or _LONGEST_US)
         for info in (camera.info for camera in photographer.cameras):
             if info.exposure_range_us is None:
                 raise TimingError(

@@ -50,6 +50,8 @@ class ProjectorInfo:
     """It has a trigger output, and can run a sequence by itself."""
     frame_period_us: float | None = None
     """The refresh period of a video projector."""
+    longest_flash_us: int | None = None
+    """The longest that a triggered pattern can be lit, if that may limit an exposure."""
 
 
 class Camera(Protocol):

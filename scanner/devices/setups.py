@@ -51,6 +51,8 @@ class ProjectorSetup(DriverSetup, ABC):
     guarded: ClassVar[bool] = False
     """Whether `open` enforces its policy. If not, a [safety] table is refused."""
 
+    example_exposure_us: ClassVar[int] = 20_000
+    """What `scanner init` writes under [capture]."""
     packs_for: ClassVar[tuple[str, ...]] = ()
     """The projector models whose patterns `packed` can put into the controller's own form."""
 

@@ -14,7 +14,8 @@ def devices_example(projector: str, camera: str) -> str:
         "projector": f'driver = "{projector}"\n{cleandoc(projector_setup.example)}'.strip(),
         "camera": f'driver = "{camera}"\n{cleandoc(camera_setup.example)}'.strip(),
     }
-    return _template("devices.toml").format_map(tables)
+    text = _template("devices.toml").format_map(tables)
+    return text.replace("exposure_us = 20000", f"exposure_us = {projector_setup.example_exposure_us}")
 
 
 def simulated_example() -> str:

@@ -1,6 +1,7 @@
 """A LightCrafter 4500 as the projector of a capture."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from patterns.shared.checks import check_choice, check_whole
 from scanner.devices.dlpc350 import limits, protocol
 from scanner.devices.dlpc350.protocol import NAME, Command
 from scanner.devices.dlpc350.sources import Flash, Table, Video
-from scanner.devices.interfaces import Colour
+from scanner.devices.interfaces import Colour, ProjectorInfo
 from scanner.devices.ti_hid import commands
 from scanner.devices.ti_hid.commands import Common
 from scanner.devices.ti_hid.link import Link, Refused
@@ -46,6 +47,10 @@ class Dlpc350Projector(HidProjector):
         self._levels: dict[str, int] = {}  # the board's, when last read
         self._lowered = False
         super().__init__(link, mirrors, flips)
+
+    @property
+    def info(self) -> ProjectorInfo:
+        return replace(super().info, longest_flash_us=self._source.longest_flash_us)
 
     @property
     def light(self) -> tuple[Colour, int]:

@@ -34,11 +34,12 @@ _MODEL = "lightcrafter4500"
 @dataclass(frozen=True, kw_only=True)
 class Dlpc350Setup(ProjectorSetup):
     guarded = True
+    example_exposure_us = 16_000
     packs_for = (_MODEL,)
     paths = MappingProxyType({"flashed": REMEDY})
     example = """
         # A LightCrafter 4500 on USB, and on HDMI at 912x1140. It needs: pip install ".[dlpc350,screen]"
-        # A pattern must fit in a video frame: at 60 Hz, set exposure_us below to 16000 or less.
+        # A pattern must fit in a video frame: at 60 Hz, exposure_us can be up to 16435.
         led = "green"               # or "red", "blue"
         # led_current = 100         # up to 104 for red, 135 for green and 130 for blue, as by default
         # flashed = "patterns/packed"   # in place of HDMI: the images that TI's tool has flashed,

@@ -72,6 +72,7 @@ class Video:
     def __init__(self, display: Display, clock: Clock) -> None:
         self._display, self._clock = display, clock
         self._frame_us = math.floor(display.frame_us)
+        self.longest_flash_us: int | None = self._frame_us - protocol.GAP_US
         self._showing: bytes | None = None
 
     def plan(self, images: NDArray[np.uint8], timing: Timing) -> tuple[list[Place], list[bytes]]:
@@ -132,7 +133,7 @@ class Video:
 class Flash:
     """The planes of `images` and their inverses. TI's tool has flashed those from the index `first` on."""
 
-    name = "flash"
+    name, longest_flash_us = "flash", None
 
     def __init__(self, images: Sequence[planes.Words], first: int) -> None:
         self._images, self._first = images, first

@@ -13,7 +13,7 @@ KEYS = {
 
 
 def depth_error_mm(folder, table=""):
-    text = 'format = 1\n[capture]\nexposure_us = 16000\n[simulation]\nscene = "spheres"\ncamera_size = [1024, 12]\n'
+    text = 'format = 1\n[capture]\nexposure_us = 16000\n[simulation]\nscene = "spheres"\ncamera_size = [1024, 16]\n'
     (folder / "bench.toml").write_text(text + table)
     with scanner.connect(folder / "bench.toml") as bench:
         cloud = bench.scan()
@@ -47,3 +47,12 @@ def test_a_projector_with_no_packed_form_writes_nothing(tmp_path, run_cli):
     result = run_cli("patterns", "--projector", "1920x1080", "--packed", "--out", tmp_path / "out")
     assert "has no packed form" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_an_automatic_exposure_fits_in_a_video_frame(tmp_path):
+    (tmp_path / "bench.toml").write_text(
+        'format = 1\n[simulation]\nscene = "spheres"\ncamera_size = [256, 16]\n[simulation.optics]\n'
+        'white_level = 150\n[simulation.projector]\ndriver = "dlpc350"\n'
+    )
+    with scanner.connect(tmp_path / "bench.toml", exposure_us="auto") as bench:
+        assert bench.capture().settings["exposure_us"] in (16435, [16435])

@@ -67,7 +67,7 @@ def any_call(rng, projector):
     images = white_and_black(projector.mirrors)
     calls = [
         (3, "load", lambda: projector.load(images, bit_depth=1, exposure_us=EXPOSURE_US)),
-        (1, "load", lambda: projector.load(images, bit_depth=1, exposure_us=EXPOSURE_US, period_us=12_000)),
+        (1, "load", lambda: projector.load(images, bit_depth=1, exposure_us=3000, period_us=4000)),
         (4, "start", projector.start),
         (3, "advance", projector.advance),
         (1, "hold", lambda: projector.hold(0)),

@@ -66,13 +66,13 @@ def device(request, require_extra, tmp_path):
         yield device
 
 
-def load_noise(projector, bit_depth=1, count=3, **options):
+def load_noise(projector, bit_depth=1, count=3, exposure_us=EXPOSURE_US, **options):
     """Every mirror differs, unless the controller stores only stripes or sends whole pictures slowly."""
     rows, columns = projector.mirrors.rows, projector.mirrors.columns
     shape = (count, 1 if projector.mirrors.model in ("dlp2010lc", "dlp6500") else rows, columns)
     noise = np.random.default_rng(bit_depth).integers(0, 2**bit_depth, shape, np.uint8)
     images = np.ascontiguousarray(np.broadcast_to(noise, (count, rows, columns)))
-    assert projector.load(images, bit_depth=bit_depth, exposure_us=EXPOSURE_US, **options) >= count
+    assert projector.load(images, bit_depth=bit_depth, exposure_us=exposure_us, **options) >= count
     return images * (255 // (2**bit_depth - 1))
 
 
@@ -118,10 +118,10 @@ def test_it_does_what_it_says_of_itself(device):
     projector = device.projector
     assert projector.info.name
     if projector.info.triggers:
-        load_noise(projector, period_us=12_000)
+        load_noise(projector, exposure_us=3000, period_us=4000)
     else:
         with pytest.raises(DeviceError):
-            load_noise(projector, period_us=12_000)
+            load_noise(projector, exposure_us=3000, period_us=4000)
     if isinstance(projector, Leds):
         projector.set_light("blue", 80)
         load_noise(projector)
