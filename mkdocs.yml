@@ -29,7 +29,9 @@ nav:
       - how-to/find-a-fault.md
       - how-to/calibrate.md
       - how-to/capture.md
+      - how-to/scan-a-whole-object.md
       - how-to/verify.md
+      - how-to/compare.md
       - how-to/reconstruct.md
       - how-to/batch.md
       - how-to/clean-and-mesh.md
@@ -72,5 +74,6 @@ nav:
       - reference/dlpc900.md
       - reference/lightcrafter.md
       - reference/emulator.md
+      - reference/turntables.md
       - reference/thermal.md
   # The hook adds a section with a generated page for each public module.

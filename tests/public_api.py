@@ -24,6 +24,7 @@ HANDED_OUT = {"Board", "Cloud", "Correspondences", "Detection", "Flash", "Sequen
 HANDED_OUT |= {"Merged", "Pair", "SurfaceFit", "Verification"}
 # What documented calls return, under the name of the call, since these classes are free to move.
 RESULTS = {
+    "scanner.Bench.scan_views()": "scanner.capture.rounds:Round",
     "scanner.batch()": "scanner.batching.result:BatchResult",
     "scanner.batch().outcomes[]": "scanner.batching.result:Outcome",
     "scanner.calibrate()": "scanner.calibrating.result:CalibrationResult",

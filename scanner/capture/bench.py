@@ -1,31 +1,40 @@
 """The one owner of show-and-capture."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Literal, Self
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, Self, Unpack
 
 from calibration.errors import RigError
 from calibration.rig import Rig
 from patterns.codecs import DEFAULT_CODEC, make_sequence
-from patterns.errors import PatternError
+from patterns.errors import PatternError, ScannerError, suggest
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_flag, check_whole
 from patterns.shared.files import PathLike
+from scanner.capture import round_folder
 from scanner.capture.acquisition import take_recording
 from scanner.capture.exposing import auto_exposure
 from scanner.capture.photographer import Photographer
+from scanner.capture.rounds import Round, Table, build_model, take_views
 from scanner.capture.streaming import stream_clouds
 from scanner.capture.texture import take_texture
 from scanner.capture.timing import Sync, choose_sync, exposure_times
 from scanner.clouds.cloud import Cloud
-from scanner.devices.interfaces import Camera, Projector
+from scanner.devices.drivers import TURNTABLES
+from scanner.devices.interfaces import Camera, Projector, Turner
 from scanner.errors import DeviceError
-from scanner.reconstruction.pipeline import reconstruct
+from scanner.inputs.options import Cleaning, Scanning, stated
+from scanner.inputs.recordings import check_options, cloud_of
+from scanner.merging.turntable import Turntable, load_turntable
+from scanner.meshing.workflow import check_options as check_meshing
 from scanner.recordings.recording import Recording, check_frame_format
 from scanner.recordings.writer import RecordingWriter
 
 DEFAULT_EXPOSURE_US = 20_000
+_FEWEST_VIEWS = 3
 
 Codec = str | PatternSequence
 
@@ -41,6 +50,9 @@ class Bench:
     "free-running" goes as fast as the cameras allow, or at ``period_us``. ``codec`` and ``axes`` are the
     defaults of `capture`, `scan` and `stream`. ``texture`` adds a colour picture. Spoiled frames are
     taken again up to ``retakes`` times.
+
+    ``turntable`` turns the object for `scan_views`, which otherwise asks for it to be turned by hand.
+    ``cleaning`` holds the options of `scanner.clean` that every scan is to get, such as a ``background``.
 
     After a failed save, ``unsaved`` holds the recording.
     """
@@ -59,17 +71,23 @@ class Bench:
         axes: str = "x",
         texture: bool = False,
         retakes: int = 2,
+        turntable: Turner | None = None,
+        cleaning: Mapping[str, Any] | None = None,
     ) -> None:
         check_flag("texture", texture)
         check_whole("retakes", retakes, 0, 100)
         if period_us is not None:
             check_whole("period_us", period_us, 1, 2**32 - 1)
+        for name in dict(cleaning or {}).keys() - Cleaning.__annotations__.keys():
+            raise ScannerError(f"cleaning has no option {name!r}. {suggest(name, Cleaning.__annotations__)}")
         self._projector, self._camera = projector, camera
         self._cameras = [camera] if second_camera is None else [camera, second_camera]
         sync = choose_sync(sync, projector.info, [each.info for each in self._cameras])
         self._photographer = Photographer(projector, self._cameras, sync, period_us)
         self.rig, self.exposure_us, self.codec, self.axes = rig, exposure_us, codec, axes
         self.texture, self.retakes = texture, retakes
+        self.cleaning = dict(cleaning or {})
+        self._table = None if turntable is None else Table(turntable)
         self.unsaved: Recording | None = None
         self._closed = False
 
@@ -116,7 +134,53 @@ class Bench:
     def scan(self, *, codec: Codec | None = None, axes: str | None = None, check: bool = True) -> Cloud:
         """Capture and reconstruct."""
         self._require_rig()
-        return reconstruct(self.capture(codec=codec, axes=axes, check=check))
+        return cloud_of(self.capture(codec=codec, axes=axes, check=check), self.cleaning)
+
+    def scan_views(
+        self,
+        views: int,
+        folder: PathLike,
+        *,
+        turntable: Turntable | PathLike | None = None,
+        faces: int | None = None,
+        watertight: bool = False,
+        force: bool = False,
+        progress: Callable[[str], object] | None = None,
+        **options: Unpack[Scanning],
+    ) -> Round:
+        """Scan a whole object in ``views`` equal turns, and merge and mesh it, upright on z = 0.
+
+        The folder gets each view's recording, cloud.ply and model.ply. The same call goes on with a round
+        that was interrupted, unless ``force`` starts it again. The table's axis is found from the views,
+        unless a ``turntable`` file gives it. ``faces`` and ``watertight`` are as for `scanner.mesh`, and the
+        other options as for `scanner.reconstruct`.
+        """
+        rig, folder, tell = self._require_rig(), Path(folder), progress or (lambda _: None)
+        check_whole("views", views, _FEWEST_VIEWS, 360)
+        for name in options.keys() - Scanning.__annotations__.keys():
+            raise TypeError(f"scan_views() got an unexpected keyword argument {name!r}")
+        check_options(chosen := self.cleaning | stated(options))
+        check_meshing("poisson", watertight, None, faces)
+        axis = turntable if isinstance(turntable, Turntable | None) else load_turntable(turntable)
+        sequence, so_far = self._sequence(None, None), round_folder.begin(folder, views, force=force)
+        times = cache(lambda: self._times(sequence))  # one exposure for all, so that their colours match
+
+        def capture(place: Path) -> None:
+            with RecordingWriter(place, force=True) as writer:
+                writer.finish(self._record(sequence, times(), True, writer))
+
+        take_views(folder, so_far, self._table_at(so_far.table_deg), capture, tell)
+        return build_model(
+            folder,
+            rig,
+            views=views,
+            resumed=so_far.taken > 0,
+            axis=axis,
+            faces=faces,
+            watertight=watertight,
+            options=chosen,
+            tell=tell,
+        )
 
     def stream(
         self,
@@ -135,7 +199,7 @@ class Bench:
             check_whole("count", count, 1, 2**63)
         sequence = self._sequence(codec, axes)
         times = self._times(sequence)
-        return stream_clouds(lambda: self._record(sequence, times, check), count)
+        return stream_clouds(lambda: self._record(sequence, times, check), count, self.cleaning)
 
     def close(self, *, after: BaseException | None = None) -> None:
         """Stop the projector and let go of every device. Safe to call twice."""
@@ -143,7 +207,14 @@ class Bench:
         with ExitStack() as closing:
             for camera in self._cameras:
                 closing.callback(camera.close)
+            if self._table is not None:
+                closing.callback(self._table.turner.close, after=after)
             self._projector.close(after=after)
+
+    def _table_at(self, angle_deg: float) -> Table:
+        """The turntable, which was left at this angle of its round."""
+        self._table = self._table or Table(TURNTABLES.load(TURNTABLES.default)().open())
+        return self._table
 
     def _record(
         self, sequence: PatternSequence, times: list[int], check: bool, writer: RecordingWriter | None = None
@@ -184,8 +255,9 @@ class Bench:
         if self._closed:
             raise DeviceError("This bench is closed. Capture inside its `with` block, or open a new one.")
 
-    def _require_rig(self) -> None:
+    def _require_rig(self) -> Rig:
         if self.rig is None:
             raise RigError(
                 "This bench has no rig to scan with. Set bench.rig, or keep frames with capture()."
             )
+        return self.rig

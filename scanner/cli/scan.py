@@ -10,12 +10,13 @@ from calibration.files import as_rig
 from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
+from scanner.capture import round_folder
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.summary import describe, summarise
 from scanner.errors import OutputError
 from scanner.files.output import check_free
-from scanner.inputs.options import Scanning
+from scanner.inputs.options import Scanning, stated
 from scanner.inputs.recordings import check_options, cloud_of
 from scanner.setup import connect
 
@@ -37,6 +38,10 @@ def _exposure(text: str) -> str | int | tuple[int, ...]:
 @click.option("--codec", type=click.Choice(list(CODECS)), help="The patterns, over the set-up file's.")
 @click.option("--axes", type=click.Choice(list(AXIS_CHOICES)), help="The axes to code, over the file's.")
 @click.option("--exposure-us", type=_exposure, metavar="US", help="A time, several with commas, or auto.")
+@click.option("--views", type=int, metavar="N", help="Turn the object, and merge and mesh this many views.")
+@click.option("--turntable", type=options.PATH, metavar="FILE", help="With --views: the table's axis.")
+@click.option("--faces", type=int, metavar="N", help="With --views: simplify to about N triangles.")
+@click.option("--watertight", is_flag=True, help="With --views: close the model, for printing.")
 @options.rig_option
 @options.shared(Scanning)
 @options.force_flag
@@ -44,9 +49,18 @@ def _exposure(text: str) -> str | int | tuple[int, ...]:
 def command(config: Path, out: Path | None, preview: bool, force: bool, as_json: bool, **given: Any) -> None:
     """Capture a recording and, with a rig, its cloud.ply.
 
-    `scanner init` writes a set-up file.
+    With --views it scans a whole object on a turntable, and also writes model.ply. The same command goes on
+    with a round that was interrupted. `scanner init` writes a set-up file.
     """
-    if out is not None:
+    views, whole = (
+        given.pop("views"),
+        {name: given.pop(name) for name in ("turntable", "faces", "watertight")},
+    )
+    if views is None and any(value is not None and value is not False for value in whole.values()):
+        raise click.UsageError("--turntable, --faces and --watertight are for a whole object. Give --views.")
+    if out is not None and views is not None:
+        round_folder.begin(out, views, force=force)
+    elif out is not None:
         check_free(out, force)
     elif not preview:
         raise click.UsageError("Missing option '--out'. To aim without scanning, give --preview.")
@@ -61,6 +75,15 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
             run_preview(bench)
         if out is None:
             return
+        if views is not None:
+            scanned = bench.scan_views(
+                views, out, force=force, progress=note, **whole, **stated(given, Scanning)
+            )
+            show_result(scanned.to_dict(), str(scanned), as_json)
+            return
+        given = bench.cleaning | stated(given)
+        if isinstance(empty := given.get("background"), Path) and empty.resolve() == out.resolve():
+            del given["background"]  # this is that scan
         note("Capturing")
         recording = bench.capture(out, force=force)
 

@@ -7,7 +7,8 @@ from typing import Any
 from patterns.errors import ScannerError
 from patterns.shared.files import PathLike
 from scanner.capture.bench import Bench
-from scanner.devices.interfaces import Camera, Projector
+from scanner.devices.interfaces import Camera, Projector, Turner
+from scanner.devices.setups import TurntableSetup
 from scanner.errors import DeviceError
 from scanner.setup.reading import Devices, read_setup
 from scanner.setup.simulation import SCENES
@@ -39,7 +40,7 @@ def connect(
     ``codec``, ``axes`` and ``exposure_us`` override the file's [capture] values, and are checked alike.
     """
     setup = read_setup(path, with_rig=with_rig, codec=codec, axes=axes, exposure_us=exposure_us)
-    devices, options = setup.devices, vars(setup.capture)
+    devices, options = setup.devices, {**vars(setup.capture), "cleaning": setup.cleaning}
     if isinstance(devices, Devices):
         return _open_devices(path, devices, {"rig": setup.rig, **options})
     renderer = Renderer(SCENES[devices.scene](), devices.true_rig, devices.mirrors, devices.optics)
@@ -71,9 +72,32 @@ def _open_devices(path: PathLike, devices: Devices, options: dict[str, Any]) -> 
             table: opened(table, Camera, camera.open, projector)
             for table, camera in zip(("camera", "second_camera"), devices.cameras, strict=False)
         }
-        bench = Bench(projector, **cameras, **options)
+        table = None if devices.turntable is None else _OpenedOnDemand(path, devices.turntable)
+        bench = Bench(projector, **cameras, turntable=table, **options)
         on_failure.pop_all()
     return bench
+
+
+class _OpenedOnDemand:
+    """A single scan needs no turntable, and opening one may reset its board."""
+
+    name = "turntable"
+
+    def __init__(self, path: PathLike, setup: TurntableSetup) -> None:
+        self._path, self._setup = path, setup
+        self._turner: Turner | None = None
+
+    def turn_to(self, angle_deg: float) -> None:
+        if self._turner is None:
+            try:
+                self._turner = self._setup.open()
+            except DeviceError as cause:
+                raise DeviceError(f"{self._path}, [turntable]: {cause}") from cause
+        self._turner.turn_to(angle_deg)
+
+    def close(self, *, after: BaseException | None = None) -> None:
+        if self._turner is not None:
+            self._turner.close(after=after)
 
 
 def _close_quietly(device: Any) -> None:

@@ -13,17 +13,19 @@ from patterns.codecs import make_sequence
 from patterns.errors import ScannerError
 from patterns.mirrors import MirrorArray
 from patterns.shared.files import PathLike
-from scanner.devices.drivers import CAMERAS, PROJECTORS, Drivers
-from scanner.devices.setups import CameraSetup, DriverSetup, ProjectorSetup
+from scanner.devices.drivers import CAMERAS, PROJECTORS, TURNTABLES, Drivers
+from scanner.devices.setups import CameraSetup, DriverSetup, ProjectorSetup, TurntableSetup
 from scanner.files.toml import Table, read_toml
+from scanner.inputs.options import stated
 from scanner.safety.policy import LedPolicy
 from scanner.setup._keys import build
 from scanner.setup.capture import CaptureSetup
+from scanner.setup.cleaning import CleaningSetup
 from scanner.setup.errors import SetupError
 from scanner.setup.simulation import SimulationSetup, read_simulation
 
 FORMAT = 1
-_DEVICE_TABLES = ("projector", "camera", "second_camera", "safety")
+_DEVICE_TABLES = ("projector", "camera", "second_camera", "safety", "turntable")
 
 T = TypeVar("T", bound=DriverSetup)
 
@@ -33,6 +35,7 @@ class Devices:
     projector: ProjectorSetup
     cameras: tuple[CameraSetup, ...]
     policy: LedPolicy
+    turntable: TurntableSetup | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Setup:
     devices: Devices | SimulationSetup
     capture: CaptureSetup
     rig: Rig | None
+    cleaning: dict[str, Any]
 
 
 def read_setup(path: PathLike, *, with_rig: bool = True, **overrides: Any) -> Setup:
@@ -51,7 +55,7 @@ def read_setup(path: PathLike, *, with_rig: bool = True, **overrides: Any) -> Se
     top.check_format(FORMAT)
     if "blocks" in top:
         raise top.problem("this describes a recording, not a bench. Write a set-up file with scanner init.")
-    top.allow(("format", "rig", *_DEVICE_TABLES, "capture", "simulation"))
+    top.allow(("format", "rig", *_DEVICE_TABLES, "capture", "cleaning", "simulation"))
     if "format" not in top:
         raise top.problem(f"the key 'format' is missing. Begin the file with format = {FORMAT}.")
     for name, values in top.values.items():
@@ -74,7 +78,7 @@ def read_setup(path: PathLike, *, with_rig: bool = True, **overrides: Any) -> Se
         count = len(devices.cameras) if isinstance(devices, Devices) else 1 + devices.second_camera
         with _blaming(top):
             _check_rig(rig, mirrors, count)
-    return Setup(devices, capture, rig)
+    return Setup(devices, capture, rig, _cleaning(top.table("cleaning"), folder))
 
 
 @contextmanager
@@ -117,7 +121,16 @@ def _devices(top: Table, folder: Path, capture: CaptureSetup) -> Devices:
             f'sync = "{capture.sync}" needs a projector with a trigger output and cameras with trigger '
             'inputs. With these devices, use "software".'
         )
-    return Devices(projector, cameras, policy)
+    turntable = _driver(top, "turntable", TURNTABLES, folder) if "turntable" in top else None
+    return Devices(projector, cameras, policy, turntable)
+
+
+def _cleaning(table: Table, folder: Path) -> dict[str, Any]:
+    """The background need not exist yet: it is scanned with this same file."""
+    options: dict[str, Any] = stated(vars(build(table, CleaningSetup)))
+    if "background" in options:
+        options["background"] = _path(table, folder, options["background"])
+    return options
 
 
 def _driver(top: Table, name: str, drivers: Drivers[T], folder: Path) -> T:
@@ -139,13 +152,16 @@ def _driver(top: Table, name: str, drivers: Drivers[T], folder: Path) -> T:
     return replace(setup, **paths)  # type: ignore[no-any-return]
 
 
-def _existing(table: Table, folder: Path, name: str, remedy: str) -> Path:
+def _path(table: Table, folder: Path, name: str) -> Path:
     if not name.isprintable():
         raise table.problem(f"a backslash has garbled the path {name!r}. Write it with forward slashes.")
-    path = folder / name.replace("\\", "/")
+    name = name.replace("\\", "/")
+    return Path.home() / name[2:] if name.startswith("~/") else folder / name
+
+
+def _existing(table: Table, folder: Path, name: str, remedy: str) -> Path:
+    path = _path(table, folder, name)
     try:
-        if name.startswith(("~/", "~\\")):
-            path = Path.home() / name[2:].replace("\\", "/")
         if path.exists():
             return path
     except OSError as cause:

@@ -13,9 +13,12 @@ from scanner.setup._keys import build
 from scanner.simulation import presets
 from scanner.simulation.optics import Optics
 from scanner.simulation.shapes import Scene
+from scanner.simulation.turntable import in_room
 
 SCENES: dict[str, Callable[[], Scene]] = {
     "demo": presets.demo_scene,
+    "room": lambda: in_room(presets.demo_scene()),
+    "empty-room": lambda: Scene(in_room(presets.demo_scene()).shapes[1:]),
     "spheres": presets.spheres_scene,
     "ball-bar": presets.ball_bar_scene,
     "corner": presets.corner_scene,

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from calibration.rig import Rig
 from scanner.capture.bench import Bench
+from scanner.capture.rounds import Table
 from scanner.devices.emulation import Shown
 from scanner.devices.lightcrafter.setup import LightCrafterSetup
 from scanner.devices.setups import ProjectorSetup
@@ -19,6 +20,7 @@ from scanner.simulation.presets import default_rig, demo_scene
 from scanner.simulation.renderer import Renderer
 from scanner.simulation.second_camera import second_renderer
 from scanner.simulation.shapes import Scene
+from scanner.simulation.turntable import turned
 
 
 class SimulatedBench(Bench):
@@ -26,7 +28,8 @@ class SimulatedBench(Bench):
 
     Setting ``scene`` puts something else before the camera. Setting ``rig`` changes only the
     calibration that scans use: the simulated lenses stay as they are. If the renderer's rig has a
-    second camera, the same trigger fires it and recordings hold its frames too.
+    second camera, the same trigger fires it and recordings hold its frames too. Its turntable turns all of
+    the scene but endless walls, about the axis of the demo's plinth.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class SimulatedBench(Bench):
         second = second_renderer(renderer)
         self._simulated_second = None if second is None else SimulatedCamera(second, seed=(seed, 2))
         self._lamps = np.random.default_rng((seed, 3))
+        options = {"turntable": _SimulatedTable(self), **options}
         with ExitStack() as on_failure:
             self._emulator = (_projector or LightCrafterSetup(host="127.0.0.1")).emulator(self._trigger)
             on_failure.callback(self._emulator.close)
@@ -64,6 +68,12 @@ class SimulatedBench(Bench):
         """The surface point at each pixel's centre, (height, width, 3) in mm. NaN where there is none."""
         return self.renderer.true_xyz
 
+    def _table_at(self, angle_deg: float) -> Table:
+        """A real table is still where an earlier program left it, and so is this one."""
+        if self._table is not None and isinstance(turner := self._table.turner, _SimulatedTable):
+            turner.was_left_at(angle_deg)
+        return super()._table_at(angle_deg)
+
     def _trigger(self, shown: Shown) -> None:
         # One seed for both cameras, drawn on demand so that flashes nobody photographs do not use any up.
         flicker = cache(lambda: int(self._lamps.integers(2**63)))
@@ -76,6 +86,31 @@ class SimulatedBench(Bench):
             super().close(after=after)
         finally:
             self._emulator.close()
+
+
+class _SimulatedTable:
+    name = "Simulated turntable"
+
+    def __init__(self, bench: SimulatedBench) -> None:
+        self._bench, self._angle_deg = bench, 0.0
+        self._placed: tuple[Scene, float] | None = None  # a scene, and the angle at which it was put there
+        self._shown: Scene | None = None
+
+    def was_left_at(self, angle_deg: float) -> None:
+        if self._shown is None:
+            self._placed, self._shown = (self._bench.scene, -angle_deg), self._bench.scene
+            if angle_deg:
+                self.turn_to(0)
+
+    def turn_to(self, angle_deg: float) -> None:
+        if self._placed is None or self._bench.scene is not self._shown:
+            self._placed = self._bench.scene, self._angle_deg
+        scene, placed_deg = self._placed
+        self._angle_deg = angle_deg
+        self._bench.scene = self._shown = turned(scene, angle_deg - placed_deg)
+
+    def close(self, *, after: BaseException | None = None) -> None:
+        """There is nothing to let go of."""
 
 
 def simulated(

@@ -13,6 +13,7 @@ from scanner.simulation.errors import SimulationError, check_positive
 from scanner.simulation.finishes import Gloss, Print
 from scanner.simulation.sculpture import Sculpture
 from scanner.simulation.shapes import Floats, Plane, Scene, Shape, Sphere
+from scanner.simulation.turntable import CAMERA_FROM_TABLE
 
 _WORKING_DISTANCE = 500.0
 _THROW_RATIO = 1.66
@@ -47,9 +48,8 @@ def default_rig(
 
 def demo_scene(*, turn_deg: float = 0.0) -> Scene:
     """The sculpture on its own at 450 mm, seen from a little above and turned about its plinth's axis."""
-    tip, _ = cv2.Rodrigues(np.radians([10.0, 0, 0]))
     turn, _ = cv2.Rodrigues(np.radians([0, turn_deg, 0]))
-    return Scene([Sculpture(Transform(tip @ turn, (14, -2, 450)))])
+    return Scene([Sculpture(CAMERA_FROM_TABLE @ Transform(turn, (0, 0, 0)))])
 
 
 def spheres_scene() -> Scene:
