@@ -30,7 +30,7 @@ def interrupted(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch, scanner.connect(folder / "bench.toml") as bench:
         patch.setattr(simulation._SimulatedTable, "turn_to", alarmed)
-        with pytest.raises(DeviceError, match="alarm. The 5 views so far are kept"):
+        with pytest.raises(DeviceError, match=r"alarm\. The 5 views so far are kept"):
             bench.scan_views(VIEWS, folder / "out")
     return folder
 
