@@ -19,6 +19,7 @@ PROSE = {"needs", "wrote"}  # words that may follow "scanner" without being comm
 WRITER = {"RecordingWriter"}  # by way of Recording.save
 UNUSED = {
     "demo": {"calibrate", "verify", "load", "check_rig_fits", "check_rig_explains", "ADVICE", "reconstruct"},
+    "doctor": {"load_rig", "reconstruct", "scan", "stream", "scan_views"},
     "calibrate": {
         "report",
         "_choose_rig",

@@ -13,7 +13,8 @@ KEYS = {
 
 
 def depth_error_mm(folder, table=""):
-    text = 'format = 1\n[capture]\nexposure_us = 16000\n[simulation]\nscene = "spheres"\ncamera_size = [1024, 16]\n'
+    text = "format = 1\n[capture]\nexposure_us = 16000\n"
+    text += '[simulation]\nscene = "spheres"\ncamera_size = [1024, 16]\n'
     (folder / "bench.toml").write_text(text + table)
     with scanner.connect(folder / "bench.toml") as bench:
         cloud = bench.scan()

@@ -80,6 +80,7 @@ class Camera:
             triggerable=triggerable,
             exposure_range_us=(10, 1e6),
             readout_us=250,
+            shutter="global",
         )
 
     def trigger(self, shown):
