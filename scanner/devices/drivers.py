@@ -7,7 +7,7 @@ from typing import Generic, TypeVar, cast, get_type_hints
 
 from patterns.errors import suggest
 from patterns.mirrors import MirrorArray
-from scanner.devices.setups import CameraSetup, ProjectorSetup
+from scanner.devices.setups import CameraSetup, ProjectorSetup, TurntableSetup
 from scanner.errors import DeviceError
 
 T = TypeVar("T")
@@ -75,6 +75,17 @@ CAMERAS: Drivers[CameraSetup] = Drivers(
         "genicam": "scanner.devices.cameras.gentl:GenICamSetup",
         "lightcrafter": "scanner.devices.cameras.lightcrafter_port:PortSetup",
         "webcam": "scanner.devices.cameras.webcam:WebcamSetup",
+    },
+)
+TURNTABLES: Drivers[TurntableSetup] = Drivers(
+    "scanner.turntables",
+    TurntableSetup,
+    default="manual",
+    built_in={
+        "manual": "scanner.devices.turntables.manual:ManualSetup",
+        "grbl": "scanner.devices.turntables.grbl:GrblSetup",
+        "ciclop": "scanner.devices.turntables.grbl:CiclopSetup",
+        "marlin": "scanner.devices.turntables.marlin:MarlinSetup",
     },
 )
 

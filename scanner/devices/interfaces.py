@@ -1,4 +1,4 @@
-"""What a capture needs from a projector and a camera. Every driver passes the contract tests for these."""
+"""What a capture needs from a projector, a camera and a turntable. Every driver passes their contract."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, runtime_checkable
@@ -124,3 +124,19 @@ class Leds(Protocol):
 
     def highest_current(self, colour: Colour) -> int:
         """The most that the safety gate would pass."""
+
+
+class Turner(Protocol):
+    """A turntable. Every failure is a DeviceError."""
+
+    @property
+    def name(self) -> str: ...
+
+    def turn_to(self, angle_deg: float) -> None:
+        """Turn to this angle from where the table stood when it was opened, and return once it has settled.
+
+        Angles do not wrap: 360 is a whole turn from 0. A turn that fails or is interrupted closes the table.
+        """
+
+    def close(self, *, after: BaseException | None = None) -> None:
+        """Stop and let go of the device, also `after` an exception. Safe to call twice."""

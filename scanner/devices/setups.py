@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from patterns.mirrors import MirrorArray
 from patterns.shared.checks import check_whole
 from scanner.devices.emulation import Emulated, OnTrigger
-from scanner.devices.interfaces import Camera, Projector
+from scanner.devices.interfaces import Camera, Projector, Turner
 from scanner.errors import DeviceError
 from scanner.safety.policy import LedPolicy
 
@@ -73,6 +73,14 @@ class ProjectorSetup(DriverSetup, ABC):
     def packed(cls, images: NDArray[np.uint8], bit_depth: int, mirrors: MirrorArray) -> dict[str, bytes]:
         """The files that `scanner patterns --packed` writes, by name."""
         raise DeviceError("This projector driver has no packed form.")
+
+
+class TurntableSetup(DriverSetup, ABC):
+    """A [turntable] table."""
+
+    @abstractmethod
+    def open(self) -> Turner:
+        """Nothing else may touch the device. Where the table stands now is 0°."""
 
 
 def check_size(name: str, value: object) -> None:
