@@ -112,7 +112,8 @@ class GcodeTable(Table, Generic[S]):
     def _ask(self, command: str, extra_s: float = 0) -> list[str]:
         """Send a command, and return the lines before its `ok`."""
         self._port.write(command + "\n")
-        lines, quiet_s = [], 0
+        lines: list[str] = []
+        quiet_s = 0
         while quiet_s < PATIENCE_S + extra_s:
             if quiet_s and self.probe:
                 self._port.write(self.probe)
