@@ -86,6 +86,7 @@ class _OpenedOnDemand:
     def __init__(self, path: PathLike, setup: TurntableSetup) -> None:
         self._path, self._setup = path, setup
         self._turner: Turner | None = None
+        self._opened_at_deg = 0.0
 
     def turn_to(self, angle_deg: float) -> None:
         if self._turner is None:
@@ -93,7 +94,12 @@ class _OpenedOnDemand:
                 self._turner = self._setup.open()
             except DeviceError as cause:
                 raise DeviceError(f"{self._path}, [turntable]: {cause}") from cause
-        self._turner.turn_to(angle_deg)
+        try:
+            self._turner.turn_to(angle_deg - self._opened_at_deg)
+        except BaseException as error:  # the next turn opens it again, and takes it to have arrived
+            failed, self._turner, self._opened_at_deg = self._turner, None, angle_deg
+            failed.close(after=error)
+            raise
 
     def close(self, *, after: BaseException | None = None) -> None:
         if self._turner is not None:
