@@ -18,7 +18,7 @@ from patterns.shared.files import cannot_write, scratch_path
 from scanner.batching.job import Job, Reply, package_version
 from scanner.batching.locks import compiling_in_turn
 from scanner.clouds.advice import explain_rejections
-from scanner.clouds.cloud import Cloud, write_cloud
+from scanner.clouds.cloud import Cloud, point_count, write_cloud
 from scanner.clouds.summary import rounded
 from scanner.inputs.recordings import reconstruct
 
@@ -35,7 +35,7 @@ def run(job: Job) -> Reply:
             warnings.simplefilter("always", ScannerWarning)
             cloud = _reconstruct(job)
             rejected = cloud.rejected
-            points = cloud.reasons.size - sum(rejected.values())
+            points = point_count(cloud)
             if not points:
                 return Reply(error=f"{folder} gave no points. {explain_rejections(rejected)}")
             path = scratch_path(scratch)

@@ -1,5 +1,6 @@
 """A batch from start to end."""
 
+import hashlib
 import warnings
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -13,6 +14,8 @@ from calibration.files import RigSource, as_rig, native
 from patterns.errors import ScannerWarning
 from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
+from patterns.shared.guard import check_output
+from scanner.batching.background import background_file, with_background
 from scanner.batching.cluster import run_on_cluster
 from scanner.batching.discovery import find_recordings, refuse_clashes
 from scanner.batching.fingerprints import fingerprint, shared_fingerprint
@@ -22,10 +25,11 @@ from scanner.batching.local import run_locally
 from scanner.batching.progress import Progress
 from scanner.batching.result import BatchError, BatchResult, Outcome
 from scanner.batching.summary import summary_files
+from scanner.errors import OutputError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inputs.archives import archive_of, unzipped_rig
 from scanner.inputs.options import Reconstructing, stated, with_options
-from scanner.inputs.paths import folder_of, layout_file, opened
+from scanner.inputs.paths import folder_of, is_background, layout_file, opened
 from scanner.inputs.recordings import check_options
 from scanner.recordings.discovery import unread_files
 from scanner.recordings.layout import Layout
@@ -61,6 +65,9 @@ def batch(
     layout, projector = others.pop("layout", None), others.pop("projector", None)
     described = layout_file(layout)  # read now, so that a slip in it is reported once
     given = None if rig is None else as_rig(unzipped_rig(rig))
+    empty = background_file({**options, "rig": given}) if "background" in others else None
+    if empty:
+        others["background"] = hashlib.sha256(empty).hexdigest()  # so it counts by content
     settings = Settings(
         version=package_version(),
         rig=None if given is None else native.to_document(given),
@@ -68,8 +75,9 @@ def batch(
         projector=None if projector is None else asdict(mirror_array(projector)),
         options={name: np.asarray(value).tolist() for name, value in others.items()},
     )
-    paired = "stereo" in others or (given is not None and given.projector is None)
+    paired = "stereo" in others or "both_cameras" in others or (given is not None and given.projector is None)
     found = find_recordings(root, described, options, paired=paired)
+    found = [each for each in found if not is_background(each.source, options)]
     if all(each.status == "ignored" for each in found):
         wanted = f"a {LAYOUT_NAME}. For other software's folders, give --layout (layout= in Python)"
         with opened(root, outline=True) as place:
@@ -80,8 +88,10 @@ def batch(
     shown = Progress(not quiet)
     with claim(out, force=force) as folder:
         found = refuse_clashes(found, ignore_case=folder.ignores_case)
+        check_output(OutputError, *(folder.cloud(each.name) for each in found if empty))
         outcomes, todo = _plan(found, folder, settings, described, force=force)
         shown.begin(list(outcomes.values()))
+        settings = with_background(settings, empty, folder) if empty else settings
         jobs = [Job(folder=str(source), scratch=str(folder.scratch), settings=settings) for source in todo]
         _write_summary(folder, outcomes)  # so that a killed run does not leave the last one's
         try:

@@ -48,6 +48,7 @@ _FORMS: dict[str, dict[str, Any]] = {
     "centred": {"default": None},
     "depth_range": {"type": (float, float), "metavar": "NEAR FAR"},
     "camera_blur": {"type": float, "metavar": "PX"},
+    "background": {"type": INPUT, "metavar": "DIR"},
     "box": {"type": float, "nargs": 6, "metavar": "X0 Y0 Z0 X1 Y1 Z1"},
     "remove_backdrop": {"count": True},
     "unit": {"metavar": "UNIT"},

@@ -10,6 +10,7 @@ from scanner.cli._output import note, show_result
 from scanner.clouds.export import check_format
 from scanner.inputs.geometry import as_points, naming
 from scanner.inputs.options import Opening
+from scanner.meshing.summary import describe, summarise
 from scanner.meshing.workflow import METHODS, check_options, mesh_points
 
 
@@ -27,6 +28,7 @@ from scanner.meshing.workflow import METHODS, check_options, mesh_points
 )
 @click.option("--watertight", is_flag=True, help="Close the surface, for printing. Uses Poisson.")
 @click.option("--resolution", type=float, metavar="MM", help="Poisson's cell. Default: 1.5 point spacings.")
+@click.option("--faces", type=int, metavar="N", help="Simplify to about this many triangles.")
 @options.rig_option
 @options.shared(Opening)
 @options.json_flag
@@ -36,19 +38,17 @@ def command(
     method: str,
     watertight: bool,
     resolution: float | None,
+    faces: int | None,
     as_json: bool,
     **reading: Any,
 ) -> None:
     """Turn a recording or a cloud into a surface."""
     check_format(out, "meshes")
-    check_options(method, watertight, resolution)
+    check_options(method, watertight, resolution, faces)
     points = as_points(source, normals=False, **reading)
     note(f"Meshing {len(points):,} points")
     with naming(source):
-        surface = mesh_points(points, method, watertight, resolution)
+        surface = mesh_points(points, method, watertight, resolution, faces)
     surface.save(out)
-
-    counts = {"points": len(points), "vertices": len(surface.vertices), "faces": len(surface.faces)}
-    state = "watertight" if surface.watertight else "open"
-    text = f"Wrote {out}\n{counts['faces']:,} triangles on {counts['vertices']:,} vertices, {state}"
-    show_result({"out": out, **counts, "watertight": surface.watertight}, text, as_json)
+    summary = {"out": out, "points": len(points), **summarise(surface)}
+    show_result(summary, f"Wrote {out}\n{describe(surface)}", as_json)

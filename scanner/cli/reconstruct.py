@@ -10,8 +10,8 @@ from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.clouds.export import check_format
 from scanner.clouds.summary import describe, summarise
-from scanner.inputs.options import Loading, Reconstructing, Scanning, stated
-from scanner.inputs.recordings import load, reconstruct
+from scanner.inputs.options import Loading, Reconstructing, stated
+from scanner.inputs.recordings import check_options, cloud_of, load
 
 
 @click.command("reconstruct")
@@ -29,10 +29,11 @@ from scanner.inputs.recordings import load, reconstruct
 def command(folder: Path, out: Path, as_json: bool, **reading: Any) -> None:
     """Turn a recording into a point cloud."""
     check_format(out, "clouds")
+    check_options(reading)
     recording = load(folder, rig=reading["rig"], **stated(reading, Loading))
     # An empty cloud's error repeats the warning about it, so warnings wait until the file is written.
     with warnings.catch_warnings(record=True) as held:
-        cloud = reconstruct(recording, reading["rig"], **stated(reading, Scanning))
+        cloud = cloud_of(recording, reading)
     cloud.save(out)
     for warning in held:
         warnings.warn(warning.message, stacklevel=1)

@@ -24,7 +24,7 @@ ADVICE = {
         "whose stripes are all fine, or turn the part or coat it matte. If nothing there reflects, check "
         "that scan.toml lists the frames as they were shown."
     ),
-    "removed": "They lay outside the box, on the backdrop or apart from the rest, and were removed as asked.",
+    "removed": "They were background or backdrop, or lay outside the box or apart, so were removed as asked.",
 }
 
 

@@ -1,7 +1,7 @@
 """The result of a scan."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.lens import Lens
+from calibration.transform import Transform
 from patterns.decoding.result import Reason, count_rejected
 from patterns.shared.guard import Inputs, guarding
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.advice import explain_rejections
 from scanner.clouds.export import DEPTH_SUFFIXES, SURFACE_SUFFIXES, check_format
-from scanner.clouds.formats import write_depth
+from scanner.clouds.formats import WRITERS, Geometry, write_depth
 from scanner.clouds.grid import grid_mesh
 from scanner.clouds.ply import write_ply
 from scanner.clouds.points import Points
@@ -43,6 +44,9 @@ class Cloud:
     """The gamma that the fringes showed, if its ripple was found and removed."""
     corrections: Mapping[str, float] = field(default_factory=dict)
     """The size of each other correction that was applied, by name."""
+    second: "Cloud | None" = None
+    """With ``both_cameras``, the second camera's cloud, on its own pixels and in its own frame."""
+    _camera_from_second: Transform | None = None
     _camera: Lens | None = None
     _inputs: Inputs | None = None
 
@@ -53,15 +57,20 @@ class Cloud:
 
     @property
     def points(self) -> NDArray[np.float32]:
-        """(count, 3): the measured points, row by row."""
-        return self.xyz.reshape(-1, 3).compress(self.measured.ravel(), axis=0)
+        """(count, 3): the measured points, row by row, and then any of `second`, moved into this frame."""
+        own = self.xyz.reshape(-1, 3).compress(self.measured.ravel(), axis=0)
+        if self.second is None or self._camera_from_second is None:
+            return own
+        return np.vstack([own, self._camera_from_second.apply(self.second.points)], dtype=np.float32)
 
     @property
     def colors(self) -> NDArray[np.uint8]:
         """(count, 3) RGB for `points`: the texture, or else the shading stretched to reach white."""
         if self.texture is not None:
-            return self.texture.reshape(-1, 3).compress(self.measured.ravel(), axis=0)
-        return np.repeat(stretch_to_white(self.shading, self.measured)[self.measured][:, None], 3, axis=1)
+            own = self.texture.reshape(-1, 3).compress(self.measured.ravel(), axis=0)
+        else:
+            own = np.repeat(stretch_to_white(self.shading, self.measured)[self.measured][:, None], 3, axis=1)
+        return own if self.second is None else np.vstack([own, self.second.colors])
 
     @property
     def rejected(self) -> dict[str, int]:
@@ -75,9 +84,14 @@ class Cloud:
         """
         with guarding(self._inputs):
             suffix = check_format(path, "clouds")
-        if not self.measured.any():
+        if not point_count(self):
             raise OutputError(
                 f"{path} was not written: there are no points. {explain_rejections(self.rejected)}"
+            )
+        if self.second is not None and suffix in (*DEPTH_SUFFIXES, *SURFACE_SUFFIXES):
+            raise OutputError(
+                f"{path} was not written: two cameras' points lie on no one grid of pixels. "
+                "Save them as .ply, .pcd or .xyz, or make a surface with scanner mesh."
             )
         if suffix == ".ply":
             with atomic_file(Path(path)) as file:
@@ -100,15 +114,46 @@ class Cloud:
 
     def __repr__(self) -> str:
         height, width = self.reasons.shape
-        return f"<Cloud of {np.count_nonzero(self.measured):,} points from {width}x{height} pixels>"
+        more = "" if self.second is None else " and a second camera"
+        return f"<Cloud of {point_count(self):,} points from {width}x{height} pixels{more}>"
+
+
+def point_count(cloud: Cloud) -> int:
+    return int(np.count_nonzero(cloud.measured)) + (0 if cloud.second is None else point_count(cloud.second))
+
+
+def without(cloud: Cloud, which: NDArray[np.bool_], reason: Reason) -> Cloud:
+    """The cloud less those of its `points`, whose pixels get this reason."""
+    own, others = np.split(which, [np.count_nonzero(cloud.measured)])
+    gone = cloud.measured.copy()
+    gone[cloud.measured] = own
+    return replace(
+        cloud,
+        xyz=np.where(gone[..., None], np.nan, cloud.xyz),
+        sigma=np.where(gone, np.nan, cloud.sigma),
+        reasons=np.where(gone, np.uint8(reason), cloud.reasons),
+        second=cloud.second and without(cloud.second, others, reason),
+    )
 
 
 def cloud_points(cloud: Cloud) -> Points:
+    """Two cameras' points come with normals, since only here is it known which camera each one faces."""
+    if cloud.second is not None and cloud._camera_from_second is not None:
+        first, second = (
+            cloud_points(each).with_normals() for each in (replace(cloud, second=None), cloud.second)
+        )
+        parts = first, second.transformed(cloud._camera_from_second)
+        names = "points", "colors", "normals", "sigma"
+        return Points(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
     pixels = np.argwhere(cloud.measured)[:, ::-1].astype(np.int32)
     return Points(points=cloud.points, colors=cloud.colors, sigma=cloud.sigma[cloud.measured], pixels=pixels)
 
 
 def write_cloud(file: IO[bytes], cloud: Cloud) -> None:
     """Write the bytes of a cloud's PLY file."""
+    if cloud.second is not None:
+        both = cloud_points(cloud)
+        WRITERS[".ply"](file, Geometry(both.points, None, both.colors, both.normals, both.sigma))
+        return
     colors = stretch_to_white(cloud.shading, cloud.measured) if cloud.texture is None else cloud.texture
     write_ply(file, cloud.xyz, colors, cloud.sigma, cloud.measured)

@@ -26,6 +26,12 @@ class Mesh:
     """(triangles, 3) indices of vertices, anticlockwise as seen from outside."""
     colors: NDArray[np.uint8] | None = None
     """(count, 3) RGB."""
+    invented_share: float | None = None
+    """The share of the area that no point supports, from 0 to 1. None unless it was meshed from points."""
+    moved_rms_mm: float | None = None
+    """If it was simplified, the RMS distance from the vertices that it had to the surface that it has."""
+    moved_max_mm: float | None = None
+    """If it was simplified, the largest distance that was found between the two surfaces."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "vertices", frozen_rows("vertices", self.vertices, np.float32, (3,)))

@@ -43,6 +43,14 @@ def is_one_view(points: NDArray[Any]) -> bool:
     return bool(np.mean(steps > 3 * STEEPEST * across) < 0.1)
 
 
+def is_one_grid(points: NDArray[Any]) -> bool:
+    """Whether they are one view whose lines of sight keep apart, as pixels do. Two views' interleave."""
+    if not is_one_view(points):
+        return False
+    rays = points[:, :2] / points[:, 2:]
+    return bool(np.mean(search_tree(rays).query(sample(rays), [2])[0] < 0.3 * spacing(rays)) < 0.03)
+
+
 def estimate_normals(points: NDArray[Any], *, one_view: bool) -> NDArray[np.float64]:
     """Unit normals that face the camera for one view, and otherwise agree and point outwards."""
     if not len(points):

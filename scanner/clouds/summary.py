@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from scanner.clouds.cloud import Cloud
+from scanner.clouds.cloud import Cloud, point_count
 
 _WORDS = {
     "contrast_units": (
@@ -35,7 +35,7 @@ def summarise(cloud: Cloud) -> Summary:
         for values in (depths, sigmas)
     )
     return Summary(
-        points=len(depths),
+        points=point_count(cloud),
         median_depth_mm=depth,
         median_sigma_mm=sigma,
         gamma=cloud.gamma,

@@ -18,10 +18,10 @@ from scanner.clouds.export import DEPTH_SUFFIXES
 from scanner.clouds.formats import Geometry
 from scanner.clouds.mesh import Mesh, mesh_of
 from scanner.clouds.points import Points
-from scanner.clouds.reading import SUFFIXES, read_geometry
-from scanner.inputs.archives import archive_of
+from scanner.clouds.reading import read_geometry
+from scanner.inputs.background import open_background
 from scanner.inputs.options import Cleaning, Reading, Scanning, refuse, stated, with_options
-from scanner.inputs.paths import folder_of
+from scanner.inputs.paths import is_recording as is_recording
 from scanner.inputs.recordings import RecordingSource, reconstruct
 from scanner.meshing.workflow import check_options, mesh_points
 from scanner.recordings.recording import Recording
@@ -36,7 +36,7 @@ def clean(source: PointSource, **options: Unpack[Reading]) -> Cloud | Points | M
     ``source`` is any of those, a recording, an array (..., 3) in mm, or a file: PLY, PCD, XYZ, OBJ, STL,
     GLB or a depth image. Points that are not finite, and those of a file at (0, 0, 0), are left out.
     """
-    found, cleaning = _opened(source, options), stated(options, Cleaning)
+    found, cleaning = _opened(source, options), _cleaning(source, options)
     with naming(source):
         if isinstance(found, Cloud):
             return cleaned_cloud(found, cleaning)
@@ -53,8 +53,9 @@ def as_points(source: PointSource, *, normals: bool = True, **options: Unpack[Re
 
     Missing normals are estimated, unless ``normals`` is false. Those of one scan face its camera.
     """
-    points = _points(_opened(source, options))
-    if cleaning := stated(options, Cleaning):
+    found, cleaning = _opened(source, options), _cleaning(source, options)
+    points = _points(found)
+    if cleaning:
         with naming(source):
             points = points.selected(kept(points, **cleaning))
     return points.with_normals() if normals else points
@@ -67,6 +68,7 @@ def mesh(
     method: str = "auto",
     watertight: bool = False,
     resolution_mm: float | None = None,
+    faces: int | None = None,
     **options: Unpack[Reading],
 ) -> Mesh:
     """The surface through the points of anything that `clean` takes.
@@ -74,32 +76,21 @@ def mesh(
     "grid" joins the neighbouring pixels of one scan, moves no point and leaves jumps in depth open.
     "poisson" fits a smooth surface to any points, in cells of ``resolution_mm`` (by default 1.5 times
     their spacing). Surface far from the points is trimmed off, unless ``watertight`` asks for a solid.
-    "auto" takes the grid for one scan, unless an option needs Poisson.
+    "auto" takes the grid for one scan, unless an option needs Poisson. ``faces`` simplifies the surface
+    to about that many triangles.
     """
-    check_options(method, watertight, resolution_mm)
+    check_options(method, watertight, resolution_mm, faces)
     points = as_points(source, normals=False, **options)
     with naming(source):
-        return mesh_points(points, method, watertight, resolution_mm)
+        return mesh_points(points, method, watertight, resolution_mm, faces)
 
 
 def coordinates(source: PointSource, options: Mapping[str, Any]) -> NDArray[np.float64]:
     """The cleaned points (count, 3), with all the precision that their source has."""
-    found = _opened(source, options)
-    points, cleaning = np.asarray(found.points, np.float64), stated(options, Cleaning)
+    found, cleaning = _opened(source, options), _cleaning(source, options)
+    points = np.asarray(found.points, np.float64)
     with naming(source):
         return points[kept(_points(found), **cleaning)] if cleaning else points
-
-
-def is_recording(source: object) -> bool:
-    """A path that leads nowhere is taken for a folder, unless it has the extension of a cloud."""
-    if isinstance(source, str | os.PathLike):
-        path = folder_of(source)
-        return (
-            path.is_dir()
-            or archive_of(path) == path
-            or not (path.exists() or path.suffix.lower() in SUFFIXES)
-        )
-    return isinstance(source, Recording)
 
 
 def applicable(source: object, options: Mapping[str, Any]) -> Any:
@@ -129,12 +120,13 @@ def naming(source: object) -> Iterator[None]:
 
 
 def _opened(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometry:
-    """Not cleaned yet."""
+    """A recording has lost its background, which needs its rig. `_cleaning` gives what is still to do."""
     used = applicable(source, options)
     what = "a recording" if is_recording(source) else "a finished cloud"
     refuse({name: options[name] for name in options if name not in used}, f"cannot change {what}", ModelError)
     if is_recording(source):
-        return reconstruct(source, **{k: v for k, v in used.items() if k not in Cleaning.__annotations__})
+        later = Cleaning.__annotations__.keys() - {"background"}
+        return reconstruct(source, **{name: used[name] for name in used.keys() - later})
     if isinstance(source, str | os.PathLike):
         protect({Path(source): "a cloud"})
         camera = as_rig(used["rig"]).camera if used.get("rig") else None
@@ -153,6 +145,13 @@ def _opened(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometr
     if points.ndim < 2 or points.shape[-1] != 3:
         raise ModelError(f"Points are an array of shape (..., 3), not {points.shape}.")
     return Geometry(points[np.isfinite(points).all(axis=-1)], None, None, None, None)
+
+
+def _cleaning(source: object, options: Mapping[str, Any]) -> Any:
+    cleaning = stated(options, Cleaning)
+    if cleaning.pop("background", None) is not None and not is_recording(source):
+        cleaning["background"], _ = open_background(options, reconstruct)
+    return cleaning
 
 
 def _points(found: Cloud | Points | Geometry) -> Points:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from calibration.files import RigSource
+    from scanner.clouds.cloud import Cloud
+    from scanner.clouds.points import Points
+    from scanner.recordings.recording import Recording
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -56,11 +59,18 @@ class Decoding(TypedDict, total=False):
     ]
     keep_flying: Annotated[bool, Option("Keep pixels that are out of line with their neighbours.", False)]
     stereo: Annotated[bool, Option("Match the two cameras, even if the rig has a projector.", False)]
+    both_cameras: Annotated[
+        bool, Option("Add the points that the second camera measures with the projector.", False)
+    ]
     camera_blur: Annotated[float | None, _BLUR]
     raw: Annotated[bool, Option("Do not correct contrast, flicker or stripe errors.", False)]
 
 
 class Cleaning(TypedDict, total=False):
+    background: Annotated[
+        "PathLike | Recording | Cloud | Points | None",
+        Option("Remove what is also in this recording or cloud of the empty bench."),
+    ]
     box: Annotated["ArrayLike | None", Option("Keep only points between two opposite corners, in mm.")]
     remove_backdrop: Annotated[
         int, Option("Remove the table or wall, or both if given twice (2 in Python).", 0)

@@ -13,6 +13,7 @@ from typing import Any
 
 from patterns.errors import ScannerWarning
 from patterns.shared.files import PathLike, reason
+from scanner.clouds.reading import SUFFIXES
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, written_earlier
 from scanner.inputs.archives import Unpacked, archive_of, unpacked, zips_in
@@ -21,6 +22,7 @@ from scanner.recordings.discovery import FEWEST_FRAMES, STACK_SUFFIXES, frame_fi
 from scanner.recordings.layout import Layout, read_layout
 from scanner.recordings.loading import named_files, protect_recording, why_incomplete
 from scanner.recordings.numbering import in_order
+from scanner.recordings.recording import Recording
 
 
 def expand(pattern: PathLike) -> list[Path]:
@@ -44,6 +46,26 @@ def folder_of(path: PathLike) -> Path:
     return path.parent if path.name == LAYOUT_NAME and (os.path.isfile(path) or archive_of(path)) else path  # noqa: PTH113
 
 
+def is_recording(source: object) -> bool:
+    """A path that leads nowhere is taken for a folder, unless it has the extension of a cloud."""
+    if isinstance(source, str | os.PathLike):
+        path = folder_of(source)
+        return (
+            path.is_dir()
+            or archive_of(path) == path
+            or not (path.exists() or path.suffix.lower() in SUFFIXES)
+        )
+    return isinstance(source, Recording)
+
+
+def is_background(path: PathLike, options: Mapping[str, Any]) -> bool:
+    """Whether this is the scan of the empty bench, which may lie among the scans that it is for."""
+    given = options.get("background")
+    return isinstance(given, str | os.PathLike) and os.path.realpath(folder_of(given)) == os.path.realpath(
+        path
+    )
+
+
 @contextmanager
 def opened(path: PathLike, layout: Layout | None = None, *, outline: bool = False) -> Iterator[Unpacked]:
     """A folder as it is, or a zip's content without the folders that only enclose it."""
@@ -57,12 +79,13 @@ def opened(path: PathLike, layout: Layout | None = None, *, outline: bool = Fals
 
 
 def each_source(sources: Any, options: Mapping[str, Any], *, paired: bool = True) -> Iterator[Any]:
-    """One source or many, lazily, with wildcards and folders of recordings spelt out."""
+    """One source or many, lazily, with wildcards and folders of recordings spelt out, less the background."""
     layout = layout_file(options.get("layout"))
     for source in [sources] if isinstance(sources, str) or not isinstance(sources, Iterable) else sources:
         if isinstance(source, str | os.PathLike):
             for path in map(folder_of, expand(source)):
-                yield from _recordings_in(path, layout, options, paired=paired) or [path]
+                found = _recordings_in(path, layout, options, paired=paired) or [path]
+                yield from (each for each in found if not is_background(each, options))
         else:
             yield source
 

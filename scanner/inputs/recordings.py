@@ -21,6 +21,7 @@ from scanner.clouds.points import box_corners
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inputs.archives import archive_of, unzipped_rig
+from scanner.inputs.background import check_background, open_background
 from scanner.inputs.options import (
     Cleaning,
     Decoding,
@@ -112,16 +113,23 @@ def reconstruct(
     """The cloud of a recording, in memory or on disk as for `load`. Nothing is smoothed.
 
     A rig with no projector matches its two cameras against each other. A rig with both uses its
-    projector and first camera, unless ``stereo`` asks for the two cameras.
+    projector and first camera, unless ``stereo`` asks for the two cameras, or ``both_cameras`` for the
+    points of each with the projector.
     """
     check_options(options)
     loaded = load(recording, rig=rig, **stated(options, Loading))
-    return cloud_of(loaded, options, str(rig) if isinstance(rig, str | os.PathLike) else "The rig")
+    return cloud_of(loaded, {**options, "rig": rig})
 
 
-def cloud_of(recording: Recording, options: Mapping[str, Any], rig_name: str = "The rig") -> Cloud:
-    cloud = pipeline.reconstruct(recording, rig_name=rig_name, **stated(options, Decoding))
-    return cleaned_cloud(cloud, stated(options, Cleaning))
+def cloud_of(recording: Recording, options: Mapping[str, Any]) -> Cloud:
+    """The recording's rig also serves for the background, so that the two cannot differ by calibration."""
+    rig, cleaning = options.get("rig"), stated(options, Cleaning)
+    name = str(rig) if isinstance(rig, str | os.PathLike) else "The rig"
+    cloud = pipeline.reconstruct(recording, rig_name=name, **stated(options, Decoding))
+    if "background" in cleaning:
+        cleaning["background"], inputs = open_background({**options, "rig": recording.rig}, reconstruct)
+        cloud = replace(cloud, _inputs={**inputs, **(cloud._inputs or {})})
+    return cleaned_cloud(cloud, cleaning)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -138,6 +146,13 @@ def check_options(options: Mapping[str, Any]) -> None:
         raise RecordingError("Give the cell or the period, not both: the frames show their ratio.")
     if "projector" in given:
         mirror_array(given["projector"])
+    if "stereo" in given and "both_cameras" in given:
+        raise ScannerError(
+            "Give --stereo or --both-cameras, not both: the first matches the cameras with each other, and "
+            "the second each with the projector."
+        )
+    if "background" in given:
+        check_background(given["background"])
     if "box" in given:
         box_corners(given["box"])
     check_blur(given.get("camera_blur"))

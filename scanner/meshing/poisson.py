@@ -9,16 +9,19 @@ from numpy.typing import NDArray
 from scanner.clouds import topology
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import sample, search_tree, spacing
+from scanner.clouds.neighbours import is_one_grid, sample, search_tree, spacing
 from scanner.clouds.points import Points
 from scanner.meshing._solver import solve
 from scanner.meshing.backing import backing, is_one_sided
+from scanner.meshing.closing import covers, held_within, hull_planes
 
 Array = NDArray[Any]
 
 _FEWEST_POINTS = 30
 _FEWEST_CELLS, _USUAL_CELLS, _MOST_CELLS = 8, 800, 3200  # across the cloud
 _BACKING_CELLS = 150  # a back and walls have no detail, and finer ones only slow the solver
+_COVER_CELLS = 80  # likewise for what spans other openings, which takes a grid in three dimensions
+_LEAST_BACKED = 0.75  # of the points need solid behind them, or else it is a relief and gets a back
 _ROOM = 1.25  # the solver's cube over the cloud's extent, at least
 _MOST_ASIDE = 0.55  # of a neighbourhood's radius; on a straight rim, its centroid is 0.42 to one side
 _CRUMB = 1e-3  # of the largest piece
@@ -33,11 +36,10 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
     even = scan.downsampled(cell / 2)
     points, normals = even.points, even.normals
     assert normals is not None
-    if watertight and is_one_sided(normals):
-        from_camera = points[:, 2].min() > 0 and np.mean(normals[:, 2] > 0.3) < 0.02
-        front = np.array([0, 0, -1]) if from_camera else normals.mean(axis=0)
-        step = max(cell, pitch, float(np.ptp(points, axis=0).max()) / _BACKING_CELLS)
-        more_points, more_normals = backing(points, front, step)
+    planes = None
+    if watertight:
+        one_scan = scan.pixels is not None or is_one_grid(scan.points)
+        more_points, more_normals, planes = _unseen(even, max(cell, pitch), one_scan=one_scan)
         points, normals = np.vstack([points, more_points]), np.vstack([normals, more_normals])
 
     extent = float(np.ptp(points, axis=0).max())
@@ -45,6 +47,8 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
     vertices, faces = solve(points, normals, depth, cell * 2**depth / extent)
     if watertight and len(faces):
         vertices, faces = topology.close_holes(vertices, faces)
+    if planes is not None:
+        vertices = held_within(vertices, planes)
     nearest, supported = _support(scan.points, vertices, max(cell, pitch))
     if not watertight:
         faces = faces[supported[faces].all(axis=1)]
@@ -54,9 +58,28 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
             f"The points gave no {'closed ' * watertight}surface. Remove outliers, check that any normals "
             "point outwards, or choose another resolution."
         )
+    areas = np.linalg.norm(topology.face_vectors(vertices, faces), axis=1)
+    invented = float(np.average(1 - supported[faces].mean(axis=1), weights=areas))
     used, faces = topology.compact(faces)
     colors = None if scan.colors is None else np.vstack([scan.colors, _UNSEEN])[nearest[used]]
-    return Mesh(vertices=topology.part_twins(vertices[used]), faces=faces, colors=colors)
+    return Mesh(
+        vertices=topology.part_twins(vertices[used]), faces=faces, colors=colors, invented_share=invented
+    )
+
+
+def _unseen(scan: Points, cell: float, *, one_scan: bool) -> tuple[Array, Array, Array | None]:
+    """Points and normals that close the surface, and any planes that the solid must stay within."""
+    points, normals = scan.points, scan.normals
+    assert normals is not None
+    span, one_sided = float(np.ptp(points, axis=0).max()), is_one_sided(normals)
+    if not (one_sided and one_scan):
+        planes = hull_planes(points)
+        more_points, more_normals, backed = covers(scan, planes, max(cell, span / _COVER_CELLS))
+        if backed >= _LEAST_BACKED or not one_sided:
+            return more_points, more_normals, planes
+    from_camera = points[:, 2].min() > 0 and np.mean(normals[:, 2] > 0.3) < 0.02
+    front = np.array([0, 0, -1]) if from_camera else normals.mean(axis=0)
+    return *backing(points, front, max(cell, span / _BACKING_CELLS)), None
 
 
 def _support(points: Array, vertices: Array, cell: float) -> tuple[Array, Array]:

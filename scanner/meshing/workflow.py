@@ -1,33 +1,51 @@
 """Choose a way to mesh, and run it."""
 
+from dataclasses import replace
+from numbers import Integral
+
 from patterns.errors import suggest
 from scanner.clouds._checks import check_positive
 from scanner.clouds.errors import ModelError
 from scanner.clouds.grid import grid_mesh
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import is_one_view
+from scanner.clouds.neighbours import is_one_grid, is_one_view
 from scanner.clouds.points import Points
 from scanner.meshing.poisson import poisson_mesh
+from scanner.meshing.simplifying import simplified
 
 METHODS = ("auto", "grid", "poisson")
+_FEWEST_FACES = 4
 
 
-def mesh_points(scan: Points, method: str, watertight: bool, resolution_mm: float | None) -> Mesh:
+def mesh_points(
+    scan: Points, method: str, watertight: bool, resolution_mm: float | None, faces: int | None = None
+) -> Mesh:
     """`scanner.mesh` describes the options."""
+    mesh = _surface(scan, method, watertight, resolution_mm)
+    return mesh if faces is None else simplified(mesh, faces)
+
+
+def _surface(scan: Points, method: str, watertight: bool, resolution_mm: float | None) -> Mesh:
     if len(scan) < 3:
         raise ModelError(f"A surface needs at least 3 points; there are {len(scan)}. Check the scan.")
     if method != "poisson" and not watertight and resolution_mm is None:
-        if scan.pixels is not None or is_one_view(scan.points):
-            return grid_mesh(scan)
+        if scan.pixels is not None or (is_one_view if method == "grid" else is_one_grid)(scan.points):
+            return replace(grid_mesh(scan), invented_share=0.0)
         if method == "grid":
             raise ModelError("The points are not one scan in its camera's frame. Use the Poisson method.")
     return poisson_mesh(scan, resolution_mm=resolution_mm, watertight=watertight)
 
 
-def check_options(method: str, watertight: bool, resolution_mm: float | None) -> None:
+def check_options(
+    method: str, watertight: bool, resolution_mm: float | None, faces: int | None = None
+) -> None:
     if method not in METHODS:
         raise ModelError(f"There is no meshing method {method!r}. {suggest(method, METHODS)}")
     if resolution_mm is not None:
         check_positive("The resolution", resolution_mm)
+    if faces is not None and not (isinstance(faces, Integral) and faces >= _FEWEST_FACES):
+        raise ModelError(
+            f"The number of faces must be a whole number of {_FEWEST_FACES} or more, not {faces!r}."
+        )
     if method == "grid" and (watertight or resolution_mm is not None):
         raise ModelError("A grid mesh is open and as fine as the pixels. Use the Poisson method.")

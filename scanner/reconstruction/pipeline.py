@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from patterns.errors import PatternError, ScannerWarning
 from scanner.clouds.advice import ADVICE, explain_rejections
 from scanner.clouds.cloud import Cloud
 from scanner.inspection.checking import recording_faults
+from scanner.reconstruction.both_cameras import joined, second_view
 from scanner.recordings.recording import Recording
 
 _FEW_GHOSTS = 0.03  # of the points
@@ -33,6 +35,7 @@ def reconstruct(
     depth_range: tuple[float, float] = (0, math.inf),
     keep_flying: bool = False,
     stereo: bool = False,
+    both_cameras: bool = False,
     camera_blur: float | None = None,
     raw: bool = False,
 ) -> Cloud:
@@ -41,6 +44,12 @@ def reconstruct(
     if chosen is None:
         raise RigError(f"{source} has no rig of its own. Give the rig file that it was scanned with (--rig).")
 
+    if both_cameras:
+        view = second_view(recording, chosen, str(source))
+        alone = partial(reconstruct, keep_flying=keep_flying, camera_blur=camera_blur, raw=raw)
+        first = alone(recording, rig_name=rig_name, depth_range=depth_range)
+        other = alone(view, rig_name=f"{rig_name}'s second camera")
+        return joined(first, other, chosen, depth_range, str(source))
     if stereo or chosen.projector is None:
         chosen = _camera_pair(chosen, recording, str(source))
 

@@ -24,7 +24,7 @@ from scanner.inputs.options import (
     stated,
     with_options,
 )
-from scanner.inputs.recordings import load, reconstruct
+from scanner.inputs.recordings import check_options, cloud_of, load
 from scanner.reports.geometry_page import geometry_page
 from scanner.reports.page import Page, render_page
 from scanner.reports.result_pages import batch_page, calibration_page, verification_page
@@ -84,8 +84,9 @@ def check_report_path(path: str | PathLike[str]) -> None:
 
 def _recording_page(source: Any, options: Reading) -> Page:
     refuse({"unit": options.get("unit")}, "cannot change a recording", ScannerError)
+    check_options(options)
     recording = load(source, rig=options.get("rig"), **stated(options, Loading))
-    cloud = reconstruct(recording, options.get("rig"), **stated(options, Scanning))
+    cloud = cloud_of(recording, options)
     given = stated(options, Scanning)
     paired = "stereo" in given or (recording.rig is not None and recording.rig.projector is None)
     rows = {
