@@ -91,6 +91,9 @@ def artefacts():
 def scan_before_a_wall():
     recording = _recording(spheres_scene())
     recording.save("scans/part")
+    _recording(Scene(shape for shape in spheres_scene().shapes if isinstance(shape, Plane))).save(
+        "scans/empty"
+    )
     np.savetxt("metres.xyz", scanner.reconstruct(recording).points[::20] / 1000)
 
 

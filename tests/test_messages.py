@@ -17,6 +17,7 @@ PROSE = {"needs", "wrote"}  # words that may follow "scanner" without being comm
 
 # Definitions that a command's source leads to, but that it never runs.
 WRITER = {"RecordingWriter"}  # by way of Recording.save
+UNITS = {"read_geometry"}  # whose warnings about a background's unit are not shown
 UNUSED = {
     "demo": {"calibrate", "verify", "load", "check_rig_fits", "check_rig_explains", "ADVICE", "reconstruct"},
     "calibrate": {
@@ -26,7 +27,9 @@ UNUSED = {
         "connect",
         "load_rig",
     },  # it reads no rig, and scans nothing
-    "batch": {"report"},  # which is given the result
+    "batch": {"report", *UNITS},  # the report is given the result
+    "reconstruct": UNITS,
+    "scan": {"load", *UNITS},  # a background that does not load is referred to scanner reconstruct
     "merge": {"Turntable"},  # which it does not save
     "verify": {"pair_by_side", "pair_sources"},
 }

@@ -35,10 +35,9 @@ class Background:
         self._normals = normals.astype(np.float32)
         self.empty = Points(points=points, normals=self._normals, sigma=empty.sigma)
         self._tree = search_tree(points)
-        apart, beside = self._tree.query(points, [2, _NEIGHBOURS + 1], workers=-1)
-        self._reach = _REACH * apart[:, 1] * (apart[:, 1] <= _SPARSE * np.median(apart[:, 1]))
-        steps = np.einsum("ij,ij->i", points[beside[:, 0]] - points, self._normals)
-        self._roughness = 1.4826 * float(np.median(np.abs(steps))) / np.sqrt(2)
+        apart = self._tree.query(points, [_NEIGHBOURS + 1], workers=-1)[0][:, 0]
+        self._reach = _REACH * apart * (apart <= _SPARSE * np.median(apart))
+        self._roughness = _roughness(points) if empty.sigma is None else 0.0
 
     def holds(self, scan: Points) -> NDArray[np.bool_]:
         """True for the points that lie on it. Warns if the two do not look like the same bench."""
@@ -52,10 +51,8 @@ class Background:
         normals, distance = self._normals[nearest], np.linalg.norm(points, axis=1)
         # Sigma is an error along the line of sight, of which a slanted surface shows only a part.
         slant = (np.abs(np.einsum("ij,ij->i", normals, points)) / distance.clip(1e-9)).clip(0.3)
-        ours, theirs = (
-            self._roughness if sigma is None else slant * sigma[which]
-            for sigma, which in ((scan.sigma, on), (self.empty.sigma, nearest))
-        )
+        ours = _roughness(scan.points) if scan.sigma is None else slant * scan.sigma[on]
+        theirs = self._roughness if self.empty.sigma is None else slant * self.empty.sigma[nearest]
         margin = _SIGMAS * np.hypot(ours, theirs) + _DRIFT * distance
         height = np.abs(np.einsum("ij,ij->i", points - self.empty.points[nearest], normals))
         aside = np.sqrt((apart**2 - height**2).clip(0))
@@ -83,3 +80,11 @@ class Background:
         rays = empty[:, :2] / empty[:, 2:]
         across, around = search_tree(rays).query(points[:, :2] / points[:, 2:], 4)
         return np.asarray((across[:, -1] < 2 * spacing(rays)) & (points[:, 2] > empty[around, 2].max(axis=1)))
+
+
+def _roughness(points: Array) -> float:
+    """The typical scatter of neighbouring points about their plane."""
+    count = min(2 * _NEIGHBOURS, len(points))
+    patches = points[search_tree(points).query(sample(points), range(1, count + 1))[1]].astype(np.float64)
+    spread = np.linalg.svd(patches - patches.mean(axis=1, keepdims=True), compute_uv=False)[:, -1]
+    return float(np.median(spread) / np.sqrt(max(count - 3, 1)))

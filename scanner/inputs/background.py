@@ -1,12 +1,16 @@
 """The ``background`` option, opened. The last one is kept, since one empty bench serves many scans."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from calibration.files import as_rig
+from calibration.rig import Rig
+from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.guard import Inputs, guarding, protect, protected
 from scanner.clouds.background import Background
 from scanner.clouds.cloud import Cloud, cloud_points
@@ -44,21 +48,32 @@ def open_background(
     if known is None:
         with guarding():
             before = protected()
-            if is_recording(source):
-                found = reconstruct(source, rig, **reading)
-            elif isinstance(source, str | os.PathLike):
-                shape = read_geometry(source, unit=options.get("unit"), camera=rig and rig.camera)
-                found = Points(points=shape.points, normals=shape.normals, sigma=shape.sigma)
-            else:
-                found = source
+            empty = _points(source, rig, options.get("unit"), partial(reconstruct, **reading))
             inputs = {path: kind for path, kind in protected().items() if path not in before}
         if isinstance(source, str | os.PathLike):
             inputs[Path(archive_of(source) or source).absolute()] = "the background"
         inputs |= getattr(source, "_inputs", None) or {}
-        known = key, Background(cloud_points(found) if isinstance(found, Cloud) else found), inputs
+        known = key, Background(empty), inputs
         _last[:] = [known]
     protect(known[2])
     return known[1:]
+
+
+def _points(source: Any, rig: Rig | None, unit: str | None, reconstruct: Callable[..., Cloud]) -> Points:
+    if is_recording(source):
+        try:
+            source = reconstruct(source, rig)
+        except ScannerError as error:
+            raise ModelError(
+                f"The background cannot be used. {error} You can also give it as a cloud, made with "
+                "scanner reconstruct."
+            ) from error
+    elif isinstance(source, str | os.PathLike):
+        # Not every command can state a unit, and a wrong one shows when the scan is held against it.
+        with warnings.catch_warnings(action="ignore", category=ScannerWarning):
+            shape = read_geometry(source, unit=unit, camera=rig.camera if rig else None)
+        return Points(points=shape.points, normals=shape.normals, sigma=shape.sigma)
+    return cloud_points(source) if isinstance(source, Cloud) else source
 
 
 def _stamps(source: object) -> dict[Path, tuple[int, ...]]:

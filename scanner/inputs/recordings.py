@@ -147,10 +147,7 @@ def check_options(options: Mapping[str, Any]) -> None:
     if "projector" in given:
         mirror_array(given["projector"])
     if "stereo" in given and "both_cameras" in given:
-        raise ScannerError(
-            "Give --stereo or --both-cameras, not both: the first matches the cameras with each other, and "
-            "the second each with the projector."
-        )
+        refuse({"stereo": True}, "cannot go with both cameras' own points", ScannerError)
     if "background" in given:
         check_background(given["background"])
     if "box" in given:

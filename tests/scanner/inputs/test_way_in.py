@@ -17,6 +17,7 @@ from scanner.verification import check_drift
 
 LOADING = {"layout", "projector", "cell", "period", "centred"}
 MAKING = {"depth_range", "keep_flying", "stereo", "box", "remove_backdrop", "remove_outliers"}
+MAKING |= {"background", "both_cameras"}
 POINTS = LOADING | MAKING | {"rig", "unit"}
 TAKES = {
     "calibrate": LOADING,

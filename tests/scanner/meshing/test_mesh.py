@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 import scanner
 from scanner import Points, ScannerError
 from scanner.clouds.topology import close_holes, is_closed, part_twins
+from scanner.meshing import _solver
+from scanner.meshing.simplifying import simplified
 from tests.shapes import ball, ball_before_wall
 
 RECORDING = Path(__file__).parents[3] / "datasets/simulated-format-1"
@@ -60,14 +63,72 @@ def test_a_ball_with_a_hole_closes_to_its_volume(tmp_path):
 
 def test_one_scan_becomes_a_solid_with_a_flat_back(run_cli, tmp_path):
     ball_before_wall().save(tmp_path / "a.ply")
-    options = "--remove-backdrop", "--watertight", "--json"
+    options = "--remove-backdrop", "--watertight", "--faces", 2000, "--json"
     result = run_cli("mesh", tmp_path / "a.ply", *options, "--out", tmp_path / "a.stl")
-    assert json.loads(result.stdout)["watertight"]
+    summary = json.loads(result.stdout)
+    assert summary["watertight"]
+    assert summary["faces"] == pytest.approx(2000, rel=0.02)
+    assert 0.4 < summary["invented_share"] < 0.6
+    assert 0 < summary["moved_rms_mm"] < summary["moved_max_mm"] < 0.3
     solid = trimesh.load(tmp_path / "a.stl")
     assert solid.is_volume
     assert solid.body_count == 1
     assert solid.bounds[1, 2] < 510
     assert np.abs(off_the_ball(solid.vertices[solid.vertices[:, 2] < 490])).max() < 0.3
+
+
+@pytest.fixture
+def solver_at_hand(monkeypatch):
+    """Runs the solver's program in this process, which has Open3D loaded."""
+
+    def run(line, **_):
+        _solver._work(*line[-2:])
+        return subprocess.CompletedProcess(line, 0)
+
+    monkeypatch.setattr(_solver.subprocess, "run", run)
+
+
+def test_a_round_with_no_underside_closes_flat(solver_at_hand):
+    normals = ball()[750:]  # all above z = -10 mm
+    solid = scanner.mesh(Points(points=20 * normals, normals=normals), watertight=True)
+    assert solid.watertight
+    under = solid.vertices[(np.hypot(*solid.vertices.T[:2]) < 14) & (solid.vertices[:, 2] < 0)]
+    assert under[:, 2] == pytest.approx(-10, abs=0.3)
+    assert solid.vertices[:, 2].min() > -10.01
+    assert solid.invented_share == pytest.approx(300 / (300 + 1200), abs=0.03)
+
+
+def test_views_part_of_the_way_round_stay_close_to_their_points(solver_at_hand):
+    turn, z = np.meshgrid(np.radians(np.arange(-100, 101, 4)), np.arange(0, 40, 1.4))
+    normals = np.c_[np.sin(turn.ravel()), np.cos(turn.ravel()), 0 * z.ravel()]
+    points = 20 * normals + z.reshape(-1, 1) * [0, 0, 1]
+    solid = scanner.mesh(Points(points=points, normals=normals), watertight=True)
+    assert solid.watertight
+    assert solid.vertices.min(axis=0) == pytest.approx(points.min(axis=0), abs=1)
+    assert solid.vertices.max(axis=0) == pytest.approx(points.max(axis=0), abs=1)
+    assert 0.3 < solid.invented_share < 0.6
+
+
+def test_a_flat_relief_from_several_views_gets_a_back(solver_at_hand):
+    points = np.random.default_rng(0).uniform(0, (40, 40, 0.01), (900, 3))
+    solid = scanner.mesh(Points(points=points, normals=np.tile([0, 0, 1], (900, 1))), watertight=True)
+    assert solid.watertight
+    assert solid.vertices[:, 2].min() < -4
+
+
+def test_simplifying_keeps_colours_and_closure_and_knows_how_far_it_moved():
+    sphere = trimesh.creation.icosphere(4, 20)
+    colors = np.rint(127 + 6 * sphere.vertices)
+    fine = scanner.Mesh(vertices=sphere.vertices + np.array([0, 0, 500]), faces=sphere.faces, colors=colors)
+    coarse = simplified(fine, 300)
+    assert coarse.watertight
+    assert len(coarse.faces) == pytest.approx(300, abs=6)
+    assert np.abs(coarse.colors - (127 + 6 * (coarse.vertices - [0, 0, 500]))).max() < 8
+    shares = np.random.default_rng(0).dirichlet([1, 1, 1], 50)
+    errors = off_the_ball((shares @ coarse.vertices[coarse.faces]).reshape(-1, 3))
+    assert coarse.moved_rms_mm == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.3)
+    assert coarse.moved_max_mm == pytest.approx(np.abs(errors).max(), rel=0.3)
+    assert simplified(fine, 10**6).moved_max_mm == 0
 
 
 @given(st.sets(st.integers(0, 79), max_size=60), st.sets(st.integers(0, 79), max_size=3))
@@ -114,6 +175,7 @@ def test_a_recording_goes_straight_to_a_mesh(run_cli, tmp_path, command):
     ("options", "said"),
     [
         (["--out", "a.ply"], "would be lost"),
+        (["--out", "a.stl", "--faces", "3"], "4 or more"),
         (["--out", "a.step"], "ends in"),
         (["--out", "a.stl", "--method", "grid", "--watertight"], "Use the Poisson"),
         (["--out", "a.stl", "--resolution", "0.0001"], "a.ply: A resolution"),

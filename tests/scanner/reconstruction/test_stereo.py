@@ -6,7 +6,9 @@ import pytest
 
 import scanner
 from calibration.errors import RigError
-from patterns.errors import ScannerWarning
+from calibration.transform import Transform
+from patterns.errors import ScannerError, ScannerWarning
+from scanner.clouds.neighbours import is_one_grid, search_tree
 from scanner.simulation import Plane, Scene, default_rig, simulated, spheres_scene
 from scanner.simulation.accuracy import measure_accuracy
 
@@ -65,6 +67,50 @@ def test_a_dark_second_camera_gives_advice(scan):
     with pytest.warns(ScannerWarning, match="second camera"):
         cloud = scanner.reconstruct(replace(recording, second_frames=recording.second_frames * 0), PAIR)
     assert not cloud.measured.any()
+
+
+def test_both_cameras_fill_each_others_shadows(scan, tmp_path):
+    red = np.tile(np.uint8([200, 0, 0]), (288, 384, 1))
+    recording = replace(scan[0], texture=red)
+    one, both = scanner.reconstruct(recording), scanner.reconstruct(recording, both_cameras=True)
+    first, added = np.split(both.points, [len(one.points)])
+    np.testing.assert_array_equal(first, one.points)
+    assert np.sqrt(np.mean(spheres_scene().distance(added) ** 2)) < 0.1
+    in_view = (np.abs(RIG.camera.project(added) - (192, 144)) < (170, 120)).all(axis=1)
+    hidden = in_view & (search_tree(first).query(added, distance_upper_bound=3)[0] > 2)
+    assert hidden.sum() > 200
+    coloured = both.colors[len(first) :, 1] == 0
+    assert not coloured[hidden].any()
+    assert coloured[in_view & ~hidden].mean() > 0.9
+    assert is_one_grid(first)
+    assert not is_one_grid(both.points)
+    with pytest.raises(ScannerError, match="scanner mesh"):
+        both.save(tmp_path / "a.tif")
+
+
+def test_both_cameras_are_cropped_and_saved_in_the_first_ones_frame(scan, tmp_path):
+    near = scanner.reconstruct(scan[0], both_cameras=True, depth_range=(0, 450), box=(0, -99, 0, 99, 99, 999))
+    near.save(tmp_path / "a.ply")
+    read = scanner.as_points(tmp_path / "a.ply")
+    np.testing.assert_array_equal(read.points, near.points)
+    assert len(near.second.points) > 500
+    assert read.points[:, 0].min() >= 0
+    assert read.points[:, 2].max() == pytest.approx(450, abs=0.1)
+
+
+def test_both_cameras_must_be_there_and_agree(scan):
+    recording, _ = scan
+    knocked = replace(RIG, second_from_camera=Transform(np.eye(3), (0.5, 0, 0)) @ RIG.second_from_camera)
+    with pytest.warns(ScannerWarning, match="mm apart where they overlap"):
+        scanner.reconstruct(recording, knocked, both_cameras=True)
+    for faulty, stereo, said in (
+        (replace(recording, rig=PAIR), False, "no projector"),
+        (replace(recording, rig=default_rig((384, 288))), False, "has one camera"),
+        (replace(recording, second_frames=None), False, "one camera's frames"),
+        (recording, True, "cannot go with"),
+    ):
+        with pytest.raises(ScannerError, match=said):
+            scanner.reconstruct(faulty, both_cameras=True, stereo=stereo)
 
 
 def test_the_timbrist_bust(shared):
