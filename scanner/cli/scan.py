@@ -10,6 +10,7 @@ from calibration.files import as_rig
 from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
+from patterns.shared.guard import check_output
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.summary import describe, summarise
@@ -48,6 +49,7 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
     """
     if out is not None:
         check_free(out, force)
+        check_output(OutputError, out, out / "cloud.ply")
     elif not preview:
         raise click.UsageError("Missing option '--out'. To aim without scanning, give --preview.")
     overrides = {name: given.pop(name) for name in ("codec", "axes", "exposure_us")}

@@ -10,7 +10,7 @@ from patterns.errors import ScannerError
 from patterns.shared.guard import check_output
 from scanner.batching.result import BatchResult
 from scanner.calibrating.result import CalibrationResult
-from scanner.clouds.cloud import Cloud
+from scanner.clouds.cloud import Cloud, cloud_points
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
 from scanner.inputs.geometry import PointSource, clean, coordinates, is_recording
@@ -65,7 +65,7 @@ def report(
         page = _recording_page(source, reading)
     else:
         shape = clean(source, **reading)
-        page = scan_page(shape) if isinstance(shape, Cloud) else geometry_page(shape)
+        page = _cloud_page(shape) if isinstance(shape, Cloud) else geometry_page(shape)
         title = title or (Path(source).name if isinstance(source, str | PathLike) else None)
     html = render_page(replace(page, title=title or page.title, note=note))
     with atomic_file(out) as file:
@@ -95,4 +95,9 @@ def _recording_page(source: Any, options: Reading) -> Page:
         "Triangulation": "two cameras" if paired else "camera and projector",
     }
     rows |= {name.capitalize().replace("_", " "): value for name, value in stated(options, Cleaning).items()}
-    return scan_page(cloud, recording, recording.rig, rows)
+    return _cloud_page(cloud, recording, recording.rig, rows)
+
+
+def _cloud_page(cloud: Cloud, *about: Any) -> Page:
+    """A scan's page shows one camera's pixels, so two cameras' points get that of any cloud."""
+    return scan_page(cloud, *about) if cloud.second is None else geometry_page(cloud_points(cloud))

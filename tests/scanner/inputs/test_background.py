@@ -117,6 +117,15 @@ def test_it_is_reconstructed_once_until_it_changes_and_stays_guarded(recordings,
     )
 
 
+def test_a_new_scan_does_not_replace_its_background(here, run_cli):
+    (here / "scan").mkdir()
+    table(1).save("scan/cloud.ply")
+    result = run_cli(
+        "scan", "--config", "a.toml", "--background", "scan/cloud.ply", "--out", "scan", "--force"
+    )
+    assert "would be lost" in result.stderr
+
+
 def test_a_batch_removes_it_and_notices_a_change(recordings, saved, monkeypatch):
     monkeypatch.setattr(workflow, "run_locally", lambda jobs, _: ((job, worker.run(job)) for job in jobs))
 

@@ -53,7 +53,7 @@ def test_poisson_is_trimmed_to_the_points_and_prints_nothing(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_a_ball_with_a_hole_closes_to_its_volume(tmp_path):
+def test_a_ball_with_a_hole_closes_to_its_volume(tmp_path, solver_at_hand):
     points = Points(points=20 * ball()[150:] + [0, 0, 500])
     scanner.mesh(points, watertight=True).save(tmp_path / "a.stl")
     solid = trimesh.load(tmp_path / "a.stl")
@@ -61,7 +61,7 @@ def test_a_ball_with_a_hole_closes_to_its_volume(tmp_path):
     assert solid.volume == pytest.approx(4 / 3 * np.pi * 20**3, rel=0.02)
 
 
-def test_one_scan_becomes_a_solid_with_a_flat_back(run_cli, tmp_path):
+def test_one_scan_becomes_a_solid_with_a_flat_back(run_cli, tmp_path, solver_at_hand):
     ball_before_wall().save(tmp_path / "a.ply")
     options = "--remove-backdrop", "--watertight", "--faces", 2000, "--json"
     result = run_cli("mesh", tmp_path / "a.ply", *options, "--out", tmp_path / "a.stl")

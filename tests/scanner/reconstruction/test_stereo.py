@@ -93,6 +93,7 @@ def test_both_cameras_are_cropped_and_saved_in_the_first_ones_frame(scan, tmp_pa
     near.save(tmp_path / "a.ply")
     read = scanner.as_points(tmp_path / "a.ply")
     np.testing.assert_array_equal(read.points, near.points)
+    assert f"{len(read):,}" in scanner.report(near, out=tmp_path / "a.html").read_text("utf-8")
     assert len(near.second.points) > 500
     assert read.points[:, 0].min() >= 0
     assert read.points[:, 2].max() == pytest.approx(450, abs=0.1)
