@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from patterns.shared.files import read_text
+from patterns.shared.guard import check_output
 from scanner.errors import OutputError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, atomic_file, check_free
 
@@ -28,6 +29,7 @@ def view_folder(folder: Path, index: int) -> Path:
 
 def begin(folder: Path, views: int, *, force: bool) -> Progress:
     """Where an unfinished round of as many views stands, or else a new one."""
+    check_output(OutputError, folder, folder / CLOUD_NAME, folder / MODEL_NAME)
     found = None if force else _read(folder)
     if found is None or found.finished:
         check_free(folder, force)

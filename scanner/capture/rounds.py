@@ -19,6 +19,7 @@ from scanner.inputs.recordings import cloud_of, load
 from scanner.merging import MergeError, merge
 from scanner.merging.result import Merged
 from scanner.merging.turntable import Turntable
+from scanner.meshing.summary import describe, summarise
 from scanner.meshing.workflow import mesh_points
 
 Tell = Callable[[str], object]
@@ -40,17 +41,13 @@ class Round:
         """In values that JSON can hold."""
         files = {"out": self.folder, "cloud": self.folder / CLOUD_NAME, "model": self.folder / MODEL_NAME}
         return (
-            {name: str(path) for name, path in files.items()}
-            | self.merged.to_dict()
-            | {"faces": len(self.model.faces), "watertight": self.model.watertight}
+            {name: str(path) for name, path in files.items()} | self.merged.to_dict() | summarise(self.model)
         )
 
     def __str__(self) -> str:
         size = " × ".join(f"{side:.1f}" for side in np.ptp(self.model.vertices, axis=0))
-        return (
-            f"{self.merged}\nWrote {self.folder / CLOUD_NAME}, and {self.folder / MODEL_NAME} with "
-            f"{len(self.model.faces):,} triangles. The object measures {size} mm."
-        )
+        wrote = f"Wrote {self.folder / CLOUD_NAME} and {self.folder / MODEL_NAME}"
+        return f"{self.merged}\n{wrote}\nThe object measures {size} mm: {describe(self.model)}"
 
 
 class Table:

@@ -10,6 +10,7 @@ from calibration.files import as_rig
 from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
+from patterns.shared.guard import check_output
 from scanner.capture import round_folder
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
@@ -52,16 +53,15 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
     With --views it scans a whole object on a turntable, and also writes model.ply. The same command goes on
     with a round that was interrupted. `scanner init` writes a set-up file.
     """
-    views, whole = (
-        given.pop("views"),
-        {name: given.pop(name) for name in ("turntable", "faces", "watertight")},
-    )
+    views = given.pop("views")
+    whole = {name: given.pop(name) for name in ("turntable", "faces", "watertight")}
     if views is None and any(value is not None and value is not False for value in whole.values()):
         raise click.UsageError("--turntable, --faces and --watertight are for a whole object. Give --views.")
     if out is not None and views is not None:
         round_folder.begin(out, views, force=force)
     elif out is not None:
         check_free(out, force)
+        check_output(OutputError, out, out / "cloud.ply")
     elif not preview:
         raise click.UsageError("Missing option '--out'. To aim without scanning, give --preview.")
     overrides = {name: given.pop(name) for name in ("codec", "axes", "exposure_us")}
