@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from scanner.clouds.cloud import Cloud
     from scanner.clouds.mesh import Mesh
     from scanner.clouds.points import Points
+    from scanner.comparing import compare
     from scanner.inputs.geometry import as_points, clean, mesh
     from scanner.inputs.recordings import inspect, load, reconstruct
     from scanner.merging import merge
@@ -40,6 +41,7 @@ __all__ = [
     "batch",
     "calibrate",
     "clean",
+    "compare",
     "connect",
     "doctor",
     "inspect",
@@ -66,6 +68,7 @@ _MODULES = {
     "scanner.clouds.cloud": "Cloud",
     "scanner.clouds.mesh": "Mesh",
     "scanner.clouds.points": "Points",
+    "scanner.comparing": "compare",
     "scanner.inputs.geometry": "as_points clean mesh",
     "scanner.inputs.recordings": "inspect load reconstruct",
     "scanner.merging": "merge",

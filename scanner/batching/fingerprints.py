@@ -15,7 +15,7 @@ from scanner.recordings.loading import named_files
 
 
 def shared_fingerprint(settings: Settings) -> str:
-    """What all recordings of a batch have in common. The rig and layout count by content, not by name."""
+    """What all recordings of a batch have in common. The rig, layout and model count by content, not by name."""
     layout: object = settings["layout"]
     if isinstance(layout, str) and (archive := archive_of(layout)):
         layout = [layout, _stamps(archive.parent, [archive.name])]
@@ -23,7 +23,10 @@ def shared_fingerprint(settings: Settings) -> str:
         layout = _stamps(Path(layout), [LAYOUT_NAME, *frame_files(Path(layout))])
     elif isinstance(layout, str):
         layout = _content(Path(layout)) or layout
-    return _digest({**settings, "layout": layout})
+    common = {**settings, "layout": layout}
+    if comparing := settings.get("comparing"):
+        common["comparing"] = {**comparing, "model": _content(Path(comparing["model"]))}
+    return _digest(common)
 
 
 def fingerprint(folder: Path, settings: Settings, layout: Layout | None, shared: str) -> str:

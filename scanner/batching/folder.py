@@ -76,6 +76,7 @@ class OutputFolder:
                 "rejected": reply["rejected"],
                 "corrections": reply.get("corrections", {}),
                 "warnings": reply["warnings"],
+                "comparison": reply.get("comparison"),
             }
             cloud.parent.mkdir(parents=True, exist_ok=True)
             self._receipt(waiting.name).unlink(missing_ok=True)
@@ -122,6 +123,7 @@ class OutputFolder:
             rejected=dict(receipt["rejected"]),
             corrections=dict(receipt.get("corrections", {})),
             warnings=tuple(receipt["warnings"]),
+            comparison=receipt.get("comparison"),
         )
 
     def _receipt(self, name: str) -> Path:

@@ -1,7 +1,13 @@
 """What a worker is asked and what it answers. Both travel as JSON."""
 
 from importlib import metadata
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
+
+
+class Comparing(TypedDict):
+    model: str
+    unit: str | None
+    tolerance_mm: float | None
 
 
 class Settings(TypedDict):
@@ -12,6 +18,7 @@ class Settings(TypedDict):
     layout: str | None
     projector: dict[str, Any] | None  # the fields of a MirrorArray
     options: dict[str, Any]  # the others of `reconstruct`
+    comparing: NotRequired[Comparing]
 
 
 class Job(TypedDict):
@@ -29,6 +36,7 @@ class Reply(TypedDict, total=False):
     rejected: dict[str, int]
     corrections: dict[str, float]
     warnings: list[str]
+    comparison: dict[str, Any] | None
 
 
 def package_version() -> str:

@@ -33,6 +33,7 @@ class Progress:
         left = (time.monotonic() - self._began) / self._count * (self._total - self._count)
         remaining = f", {timedelta(seconds=round(left))} left" if left else ""
         what = f"FAILED. {outcome.error}" if outcome.error else f"{outcome.points:,} points"
+        what += f". {outcome.verdict}" if outcome.comparison else ""
         self.say(f"[{self._count}/{self._total}{remaining}] {outcome.name}: {what}")
         for warning in outcome.warnings:
             self.say(f"Warning: {warning}")

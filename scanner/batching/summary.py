@@ -11,6 +11,7 @@ from scanner.batching.result import Outcome
 
 SUMMARY_NAMES = ("summary.json", "summary.csv")
 FORMAT = 1
+_COMPARED = ("passed", "rms_mm", "min_mm", "max_mm", "within", "seen", "verdict")
 
 # Words that a spreadsheet turns into a truth value or a date.
 _CONVERTED = re.compile(
@@ -29,7 +30,7 @@ def row(outcome: Outcome) -> dict[str, Any]:
         "warnings": list(outcome.warnings),
         "rejected": dict(outcome.rejected),
         "corrections": dict(outcome.corrections),
-    }
+    } | ({"comparison": dict(outcome.comparison)} if outcome.comparison else {})
 
 
 def summary_files(outcomes: Sequence[Outcome]) -> dict[str, bytes]:
@@ -45,11 +46,12 @@ def as_text(value: str) -> str:
 
 
 def _csv(rows: Sequence[dict[str, Any]]) -> bytes:
-    columns = ("name", "status", "points", "cloud", "source", "error", "warnings")
+    columns = ["name", "status", "points", "cloud", "source", "error", "warnings"]
+    columns += _COMPARED if any("comparison" in each for each in rows) else ()
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(columns)
     for each in rows:
-        cells = {**each, "warnings": " ".join(each["warnings"])}
+        cells = {**each.get("comparison", {}), **each, "warnings": " ".join(each["warnings"])}
         writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in map(cells.get, columns))
     return text.getvalue().encode("utf-8-sig", "backslashreplace")  # Excel needs the mark to take UTF-8

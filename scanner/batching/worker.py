@@ -8,6 +8,7 @@ import queue
 import tempfile
 import threading
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,11 +16,14 @@ from calibration.files import native
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.mirrors import MirrorArray
 from patterns.shared.files import cannot_write, scratch_path
-from scanner.batching.job import Job, Reply, package_version
+from scanner.batching.job import Comparing, Job, Reply, package_version
 from scanner.batching.locks import compiling_in_turn
 from scanner.clouds.advice import explain_rejections
-from scanner.clouds.cloud import Cloud, write_cloud
+from scanner.clouds.cloud import Cloud, cloud_points, write_cloud
 from scanner.clouds.summary import rounded
+from scanner.comparing.errors import ComparisonError
+from scanner.comparing.result import Comparison, write_comparison
+from scanner.comparing.workflow import measure, open_model
 from scanner.inputs.recordings import reconstruct
 
 _VERSION = package_version()
@@ -39,7 +43,11 @@ def run(job: Job) -> Reply:
             if not points:
                 return Reply(error=f"{folder} gave no points. {explain_rejections(rejected)}")
             path = scratch_path(scratch)
-            _write(cloud, path)
+            comparing = job["settings"].get("comparing")
+            compared = _compare(cloud, comparing) if comparing else None
+            _write(path, lambda file: write_comparison(file, compared) if compared else write_cloud(file, cloud))
+    except ComparisonError as error:
+        return Reply(error=f"{folder}: {error}")
     except ScannerError as error:
         return Reply(error=str(error))
     except MemoryError:
@@ -53,6 +61,7 @@ def run(job: Job) -> Reply:
         rejected=rejected,
         corrections=rounded(cloud.corrections),
         warnings=notes,
+        comparison=compared.to_dict() if compared else None,
     )
 
 
@@ -78,10 +87,15 @@ def _reconstruct(job: Job) -> Cloud:
     )
 
 
-def _write(cloud: Cloud, path: Path) -> None:
+def _compare(cloud: Cloud, comparing: Comparing) -> Comparison:
+    model = open_model(comparing["model"], comparing["unit"])
+    return measure(cloud_points(cloud), model, comparing["tolerance_mm"])
+
+
+def _write(path: Path, write: Callable[[BinaryIO], None]) -> None:
     try:
         with path.open("xb") as file:
-            write_cloud(file, cloud)
+            write(file)
     except OSError as cause:
         path.unlink(missing_ok=True)
         raise ScannerError(cannot_write(path, cause)) from cause

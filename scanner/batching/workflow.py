@@ -1,5 +1,6 @@
 """A batch from start to end."""
 
+import os
 import warnings
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -13,15 +14,17 @@ from calibration.files import RigSource, as_rig, native
 from patterns.errors import ScannerWarning
 from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
+from patterns.shared.guard import check_output
 from scanner.batching.cluster import run_on_cluster
 from scanner.batching.discovery import find_recordings, refuse_clashes
 from scanner.batching.fingerprints import fingerprint, shared_fingerprint
 from scanner.batching.folder import OutputFolder, claim
-from scanner.batching.job import Job, Settings, package_version
+from scanner.batching.job import Comparing, Job, Settings, package_version
 from scanner.batching.local import run_locally
 from scanner.batching.progress import Progress
 from scanner.batching.result import BatchError, BatchResult, Outcome
 from scanner.batching.summary import summary_files
+from scanner.comparing.workflow import check_limits, open_model
 from scanner.files.output import LAYOUT_NAME
 from scanner.inputs.archives import archive_of, unzipped_rig
 from scanner.inputs.options import Reconstructing, stated, with_options
@@ -41,13 +44,17 @@ def batch(
     scheduler: str | None = None,
     force: bool = False,
     quiet: bool = False,
+    model: PathLike | None = None,
+    model_unit: str | None = None,
+    tolerance_mm: float | None = None,
     **options: Unpack[Reconstructing],
 ) -> BatchResult:
     """Reconstruct every recording under ``root`` to ``out/<name>.ply``, and write a summary beside them.
 
     Clouds that are up to date are skipped, unless ``force``. The work goes to ``workers`` processes (by
     default one for each core), or to the Dask ``scheduler`` at that address. Progress goes to stderr
-    unless ``quiet``.
+    unless ``quiet``. With a ``model`` file, each cloud is also compared with it and saved as `compare` does:
+    see the result's ``not_passed``.
     The options below hold for every recording. A folder with no scan.toml counts as one only if a layout
     or a hint for inferring one is given.
 
@@ -68,6 +75,10 @@ def batch(
         projector=None if projector is None else asdict(mirror_array(projector)),
         options={name: np.asarray(value).tolist() for name, value in others.items()},
     )
+    if model is not None:
+        settings["comparing"] = _comparing(model, model_unit, tolerance_mm)
+    elif (model_unit, tolerance_mm) != (None, None):
+        raise BatchError("A tolerance and a model's unit need the model: give --model (model= in Python).")
     paired = "stereo" in others or (given is not None and given.projector is None)
     found = find_recordings(root, described, options, paired=paired)
     if all(each.status == "ignored" for each in found):
@@ -80,6 +91,8 @@ def batch(
     shown = Progress(not quiet)
     with claim(out, force=force) as folder:
         found = refuse_clashes(found, ignore_case=folder.ignores_case)
+        if model is not None:
+            check_output(BatchError, *(folder.cloud(each.name) for each in found))
         outcomes, todo = _plan(found, folder, settings, described, force=force)
         shown.begin(list(outcomes.values()))
         jobs = [Job(folder=str(source), scratch=str(folder.scratch), settings=settings) for source in todo]
@@ -127,6 +140,14 @@ def _plan(
                 todo[each.source] = stamp
         outcomes[each.source] = each
     return outcomes, todo
+
+
+def _comparing(model: PathLike, unit: str | None, tolerance_mm: float | None) -> Comparing:
+    if not isinstance(model, str | os.PathLike):
+        raise BatchError("The workers read the model from a file. Save it, and give its path.")
+    check_limits(tolerance_mm)
+    open_model(model, unit)  # so that a fault in it is reported once
+    return Comparing(model=str(_absolute(model)), unit=unit, tolerance_mm=tolerance_mm and float(tolerance_mm))
 
 
 def _check_workers(workers: int | None, scheduler: str | None) -> None:

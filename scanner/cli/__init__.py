@@ -32,6 +32,7 @@ COMMANDS = (
     "clean",
     "merge",
     "mesh",
+    "compare",
     "report",
     "view",
     "thermal",

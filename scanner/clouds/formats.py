@@ -48,12 +48,14 @@ def _write_table(file: IO[bytes], line: str, rows: NDArray[Any]) -> None:
         file.write((f"{line}\n" * len(block) % tuple(block.ravel().tolist())).encode("ascii"))
 
 
-def _write_ply(file: IO[bytes], shape: Geometry) -> None:
+def write_ply_with(file: IO[bytes], shape: Geometry, *more: tuple[str, str, NDArray[Any]]) -> None:
+    """Each of ``more`` is another property of the vertices: its name, "<f4" or "u1", and its values."""
     rows = _records(
         ("x y z", "<f4", shape.points),
         ("nx ny nz", "<f4", shape.normals),
         ("red green blue", "u1", shape.colors),
         ("sigma", "<f4", shape.sigma),
+        *more,
     )
     _write_lines(file, "ply", "format binary_little_endian 1.0", "comment millimetres")
     _write_lines(file, f"element vertex {len(rows)}")
@@ -176,7 +178,7 @@ def write_depth(
 
 
 WRITERS: dict[str, Callable[[IO[bytes], Geometry], None]] = {
-    ".ply": _write_ply,
+    ".ply": write_ply_with,
     ".pcd": _write_pcd,
     ".xyz": _write_xyz,
     ".obj": _write_obj,

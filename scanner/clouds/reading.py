@@ -15,7 +15,7 @@ from patterns.shared.files import PathLike, reason
 from scanner.clouds.errors import CloudFileError
 from scanner.clouds.formats import Geometry
 from scanner.clouds.neighbours import search_tree
-from scanner.clouds.readers import depth, glb, obj, pcd, ply, stl, xyz
+from scanner.clouds.readers import depth, glb, obj, pcd, ply, step, stl, xyz
 
 _READERS = {
     ".ply": ply.read_ply,
@@ -24,6 +24,8 @@ _READERS = {
     ".obj": obj.read_obj,
     ".stl": stl.read_stl,
     ".glb": glb.read_glb,
+    ".step": step.read_step,
+    ".stp": step.read_step,
 }
 SUFFIXES = (*_READERS, ".tif", ".tiff")
 _SMALLEST_MM, _LARGEST_MM = 3, 5000  # of what is usually scanned

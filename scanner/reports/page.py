@@ -68,6 +68,8 @@ class View:
     data: Mapping[str, Any]
     fallback: str
     caption: str
+    scale: Scale | None = None
+    """If the colours are deviations rather than a photograph."""
 
 
 @dataclass(frozen=True, kw_only=True)

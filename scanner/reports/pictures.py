@@ -91,7 +91,7 @@ def points_image(points: NDArray[Any], side: int) -> Image.Image:
     return _lit(means.reshape(size[1], size[0], 3).astype(np.float32))
 
 
-def dots_image(points: NDArray[Any], normals: NDArray[Any], width: float) -> Image.Image:
+def dots_image(points: NDArray[Any], normals: NDArray[Any], width: float, colours: NDArray[Any] | None = None) -> Image.Image:
     """Lit dots of this width, seen along z. The picture spans -1 to 1 in x and y."""
     side, order = _LARGEST_SIDE, np.argsort(points[:, 2])
     order = order[(np.abs(points[order, :2]) < 1).all(axis=1)]
@@ -99,8 +99,12 @@ def dots_image(points: NDArray[Any], normals: NDArray[Any], width: float) -> Ima
     nearest = np.full((side, side), len(order), np.float32)  # as a rank in depth
     np.minimum.at(nearest, (rows, columns), np.arange(len(order), dtype=np.float32))
     dot = np.ones((max(int(np.ceil(width * side / 2)), 2),) * 2, np.uint8)
-    seen = np.vstack([normals[order], np.full(3, np.nan)])[cv2.erode(nearest, dot).astype(np.intp)]
-    return Image.fromarray((255 * light_normals(seen)).astype(np.uint8))
+    ranks = cv2.erode(nearest, dot).astype(np.intp)
+    image = 255 * light_normals(np.vstack([normals[order], np.full(3, np.nan)])[ranks])
+    if colours is not None:
+        drawn = ranks < len(order)
+        image[drawn, :3] = colours[order[ranks[drawn]]] * (0.4 + 0.6 * image[drawn, :1] / 255)
+    return Image.fromarray(image.astype(np.uint8))
 
 
 def _lit(xyz: NDArray[np.float32]) -> Image.Image:

@@ -138,9 +138,9 @@ def batch_page(result: BatchResult) -> Page:
             each.name,
             "up to date" if each.skipped else each.status,
             "" if each.points is None else f"{each.points:,}",
-            " ".join(filter(None, [each.error, *each.warnings])),
+            " ".join(filter(None, [each.error, each.verdict, *each.warnings])),
         )
-        for each in sorted(result.outcomes, key=lambda each: each.status != "failed")
+        for each in sorted(result.outcomes, key=lambda each: (each.status != "failed", each.passed is not False))
     ]
     more = len(done) > MOST_THUMBNAILS
     clouds = Section(
@@ -150,11 +150,12 @@ def batch_page(result: BatchResult) -> Page:
         layout="thumbnails",
     )
     table = Section("Recordings", tables=[Table(rows, ("Name", "Status", "Points", "Messages"), (2,))])
-    failure = f"{len(result.failed):,} of the recordings gave no cloud. See the top of the table."
+    faults = {"gave no cloud": result.failed, "did not pass against the model": result.not_passed}
+    failure = "".join(f"{len(some):,} of the recordings {what}. " for what, some in faults.items() if some)
     return Page(
         kind="Batch report",
         title=f"{len(done):,} {'cloud' if len(done) == 1 else 'clouds'}",
-        verdict=Verdict("poor", "Failures", failure) if result.failed else None,
+        verdict=Verdict("poor", "Failures", f"{failure}See the top of the table.") if failure else None,
         figures={
             "Written": f"{len(result.written):,}",
             "Already up to date": f"{len(result.skipped):,}",

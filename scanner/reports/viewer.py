@@ -13,7 +13,7 @@ from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import STEEPEST, spacing
 from scanner.clouds.points import Points
 from scanner.reports.display import dot_normals, surface_dots, thinned
-from scanner.reports.page import View
+from scanner.reports.page import Scale, View
 from scanner.reports.pictures import (
     DEPTH_COLOURS,
     colour_ramp,
@@ -55,8 +55,8 @@ def scan_view(cloud: Cloud) -> View:
     return View(data, data_uri(relief_image(cloud)), caption)
 
 
-def shape_view(shape: Points | Mesh) -> View:
-    """One or more points or triangles, in any frame."""
+def shape_view(shape: Points | Mesh, scale: Scale | None = None) -> View:
+    """One or more points or triangles, in any frame. With a ``scale``, the points' colours are deviations."""
     given, faces = (shape.vertices, shape.faces) if isinstance(shape, Mesh) else (shape.points, _NO_ROWS)
     noun, count = ("triangle", len(faces)) if len(faces) else ("point", len(given))
     strays = 0 if len(faces) or count < 1000 else 0.5  # the percentage that the view is not framed on
@@ -80,13 +80,13 @@ def shape_view(shape: Points | Mesh) -> View:
         if width > 0.2:  # too few to make a surface
             width = 0.02
         data = _pack(points, colours, faces, normals) | {"dot": width}
-        still = dots_image(points, normals, width)
+        still = dots_image(points, normals, width, colours[:, :3] if scale else None)
     data |= {"eye": 4.0, "coloured": shape.colors is not None}
     caption = f"Every {noun} is in the view."
     if len(points) < len(given):
         caption = f"For display only, {count:,} {noun}s are thinned to {len(faces) or len(points):,}."
     caption += f" It opens looking along {'z, with y down' if ahead else '-z, with y up'}."
-    return View(data, data_uri(still), caption)
+    return View(data, data_uri(still), caption, scale)
 
 
 def _pack(points: Array, colours: Array, faces: Array, normals: Array) -> dict[str, Any]:

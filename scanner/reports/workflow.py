@@ -11,6 +11,7 @@ from patterns.shared.guard import check_output
 from scanner.batching.result import BatchResult
 from scanner.calibrating.result import CalibrationResult
 from scanner.clouds.cloud import Cloud
+from scanner.comparing.result import Comparison
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
 from scanner.inputs.geometry import PointSource, clean, coordinates, is_recording
@@ -25,6 +26,7 @@ from scanner.inputs.options import (
     with_options,
 )
 from scanner.inputs.recordings import load, reconstruct
+from scanner.reports.comparison_page import comparison_page
 from scanner.reports.geometry_page import geometry_page
 from scanner.reports.page import Page, render_page
 from scanner.reports.result_pages import batch_page, calibration_page, verification_page
@@ -34,7 +36,7 @@ from scanner.verification.result import Verification
 
 @with_options
 def report(
-    source: PointSource | CalibrationResult | Verification | BatchResult,
+    source: PointSource | CalibrationResult | Verification | Comparison | BatchResult,
     rig: RigSource | None = None,
     *,
     out: str | PathLike[str],
@@ -46,19 +48,21 @@ def report(
     """Write one HTML page that needs no network, replacing ``out`` if it exists, and return its path.
 
     ``source`` is a recording, a cloud, a mesh or anything else that `clean` takes, or what `calibrate`,
-    `verify` or `batch` returned. For `verify`, also give what it measured as ``scan`` to get maps of the
-    deviations. ``title`` and ``note`` head the page, as plain text.
+    `verify`, `compare` or `batch` returned. For `verify`, also give what it measured as ``scan`` to get maps
+    of the deviations. ``title`` and ``note`` head the page, as plain text.
     """
     check_report_path(out)
     reading: Reading = {"rig": rig, **options}
     if scan is not None and not isinstance(source, Verification):
         raise ScannerError("scan= goes only with the result of verify. Leave it out.")
-    if scan is None and isinstance(source, CalibrationResult | Verification | BatchResult):
+    if scan is None and isinstance(source, CalibrationResult | Verification | Comparison | BatchResult):
         refuse(reading, "cannot change a finished result", ScannerError)
     if isinstance(source, CalibrationResult):
         page = calibration_page(source, source.board)
     elif isinstance(source, Verification):
         page = verification_page(source, None if scan is None else coordinates(scan, reading))
+    elif isinstance(source, Comparison):
+        page = comparison_page(source)
     elif isinstance(source, BatchResult):
         page = batch_page(source)
     elif is_recording(source):

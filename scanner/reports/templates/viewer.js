@@ -17,7 +17,7 @@ void main() {
   facing = turn * normal;
   if (dotWidth > 0.0 && dot(facing, p) > 0.0) facing = -facing; // a loose point has no outside
   float at = 8.0 * clamp((position.z - depths.x) / (depths.y - depths.x), 0.0, 0.9999);
-  colour = mode == 1 ? photograph.rgb : mix(ramp[int(at)], ramp[int(at) + 1], fract(at));
+  colour = mode % 2 == 1 ? photograph.rgb : mix(ramp[int(at)], ramp[int(at) + 1], fract(at));
   gl_Position = vec4(p.xy * scale, p.z - 0.1 * eye, p.z);
   if (!specks && photograph.a < 0.5) gl_Position = vec4(2.0, 2.0, 2.0, 1.0);
   gl_PointSize = max(dotWidth / p.z, 1.5);
@@ -38,7 +38,7 @@ void main() {
   float fill = max(dot(n, normalize(vec3(0.7, 0.2, -0.68))), 0.0);
   vec3 lit = 0.06 + key * vec3(0.86, 0.78, 0.66) + fill * vec3(0.14, 0.18, 0.26);
   if (mode == 1) lit = colour;
-  if (mode == 2) lit = colour * (0.35 + 0.65 * key + 0.2 * fill);
+  if (mode >= 2) lit = colour * (0.35 + 0.65 * key + 0.2 * fill);
   pixel = vec4(gl_FrontFacing ? lit : 0.45 * lit, 1.0);
 }`;
 
@@ -143,7 +143,7 @@ function prepare(gl, surface, { positions, colours, faces, given }) {
 
 function control(view, canvas, draw) {
   const home = () => ({ yaw: 0, pitch: 0, zoom: 1, shift: [0, 0] });
-  const look = { mode: 0, specks: false };
+  const look = { mode: Number(view.querySelector("[aria-pressed=true]").dataset.mode), specks: false };
   let pose = home(), waiting = false;
   const redraw = () => {
     if (!waiting) requestAnimationFrame(() => { waiting = false; draw(pose, look); });
