@@ -21,6 +21,7 @@ from scanner.simulation import (
     spheres_scene,
 )
 from scanner.simulation.boards import board_poses, board_scene
+from tests.machined import block, random_pose, scan_of
 from tests.manual import ROOT
 
 STORED = ROOT / "datasets/simulated-format-1"
@@ -105,6 +106,12 @@ def views_and_turntable_poses():
         _recording(board, rig, white).save(f"poses/{number}")
 
 
+def part_and_model():
+    block().save("part.stl")
+    rng = np.random.default_rng(0)
+    scanner.Points(points=random_pose(rng).apply(scan_of(block(), rng, count=2000))).save("part.ply")
+
+
 def spectrum():
     Path("led.csv").write_text("wavelength,power\n380,0\n450,1\n550,0.8\n850,0\n", encoding="utf-8")
 
@@ -114,6 +121,7 @@ SUPPLIES = {
     "docs/how-to/calibrate.md": board_photograph,
     "docs/how-to/check-heat.md": spectrum,
     "docs/how-to/clean-and-mesh.md": scan_before_a_wall,
+    "docs/how-to/compare.md": part_and_model,
     "docs/how-to/merge.md": views_and_turntable_poses,
     "docs/how-to/reconstruct.md": foreign_scans,
     "docs/how-to/report.md": scan,

@@ -45,7 +45,9 @@ def run(job: Job) -> Reply:
             path = scratch_path(scratch)
             comparing = job["settings"].get("comparing")
             compared = _compare(cloud, comparing) if comparing else None
-            _write(path, lambda file: write_comparison(file, compared) if compared else write_cloud(file, cloud))
+            _write(
+                path, lambda file: write_comparison(file, compared) if compared else write_cloud(file, cloud)
+            )
     except ComparisonError as error:
         return Reply(error=f"{folder}: {error}")
     except ScannerError as error:

@@ -147,7 +147,9 @@ def _comparing(model: PathLike, unit: str | None, tolerance_mm: float | None) ->
         raise BatchError("The workers read the model from a file. Save it, and give its path.")
     check_limits(tolerance_mm)
     open_model(model, unit)  # so that a fault in it is reported once
-    return Comparing(model=str(_absolute(model)), unit=unit, tolerance_mm=tolerance_mm and float(tolerance_mm))
+    return Comparing(
+        model=str(_absolute(model)), unit=unit, tolerance_mm=tolerance_mm and float(tolerance_mm)
+    )
 
 
 def _check_workers(workers: int | None, scheduler: str | None) -> None:

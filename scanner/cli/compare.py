@@ -26,7 +26,9 @@ model_unit_option = click.option(
 @click.option("--out", type=options.PATH, metavar="FILE", help="The points with their deviations (.ply).")
 @tolerance_option
 @model_unit_option
-@click.option("--pose", metavar="FILE", help="From the scan to the model, or identity. Default: the best fit.")
+@click.option(
+    "--pose", metavar="FILE", help="From the scan to the model, or identity. Default: the best fit."
+)
 @click.option("--refine", is_flag=True, help="Take --pose only as the start of the best fit.")
 @click.option(
     "--max-distance",
@@ -39,7 +41,9 @@ model_unit_option = click.option(
 @options.shared(Opening)
 @options.report_option
 @options.json_flag
-def command(scan: Path, model: Path, out: Path | None, report: Path | None, as_json: bool, **given: Any) -> None:
+def command(
+    scan: Path, model: Path, out: Path | None, report: Path | None, as_json: bool, **given: Any
+) -> None:
     """Measure how far a scan deviates from its model.
 
     SCAN is a recording, a cloud or a mesh. MODEL is STL, OBJ, PLY, GLB or STEP. Exits with 1 if the scan

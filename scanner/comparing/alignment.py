@@ -48,7 +48,9 @@ def _search(scan: Points, model: Model, size: float) -> tuple[Array, bool]:
         scores = weights(deviations(model, poses, even[:count], 4 * scales[-1]), scales[-1]).sum(axis=1)
         return _distinct(poses[np.argsort(-scores, kind="stable")], even[:100], _APART * size)[:keep]
 
-    poses = propose(even, _normals(points, even[:800]), model.samples[spread], model.sample_normals[spread], size)
+    poses = propose(
+        even, _normals(points, even[:800]), model.samples[spread], model.sample_normals[spread], size
+    )
     coarse, fine = size * np.geomspace(0.04, 0.01, 6), size * np.geomspace(0.015, 0.003, 8)
     poses = best(best(np.r_[np.eye(4)[None], poses], 200, coarse, 20), 800, fine, 10)
     # A part that is nearly symmetric is told from its twins only by small features, which few points miss.

@@ -65,5 +65,5 @@ def seen_share(model: Model, feet: Array, directions: Array) -> float:
     gaps, nearest = tree.query(model.samples, distance_upper_bound=bound + 1e-9)
     near = np.isfinite(gaps)
     pitch = tree.query(feet[nearest[near]], [_PATCH])[0][:, 0] * np.sqrt(np.pi / _PATCH)
-    alike = np.sum(directions[nearest[near]] * model.sample_normals[near], axis=1) > -0.5
+    alike = np.sum(directions[nearest[near]] * model.sample_normals[near], axis=1) > 0.5
     return float(np.count_nonzero((gaps[near] <= 1.2 * pitch) & alike) / len(near))

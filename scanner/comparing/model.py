@@ -12,7 +12,9 @@ from scanner.comparing.errors import ComparisonError
 from scanner.comparing.nearest import INSIDE, Array, TriangleTree
 
 _WELD = 3e-7  # of the greatest coordinate: a few steps of single precision
-_NEARLY_CLOSED = 0.1  # the most that a mesh's openings may be, as a share of its area, for it to have an inside
+_NEARLY_CLOSED = (
+    0.1  # the most that a mesh's openings may be, as a share of its area, for it to have an inside
+)
 _SAMPLES = 30_000
 
 
@@ -78,7 +80,9 @@ def groups(count: int, one: Array, other: Array) -> Array:
     """The connected group of each of ``count`` nodes, given the two ends of each link."""
     from scipy.sparse import coo_array, csgraph
 
-    return np.asarray(csgraph.connected_components(coo_array((np.ones(len(one)), (one, other)), (count,) * 2))[1])
+    return np.asarray(
+        csgraph.connected_components(coo_array((np.ones(len(one)), (one, other)), (count,) * 2))[1]
+    )
 
 
 def _welded(mesh: Mesh) -> tuple[Array, Array]:

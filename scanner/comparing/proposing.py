@@ -80,7 +80,15 @@ def _tabulate(points: Any, frames: Any, span: float) -> Any:
 
 @kernel
 def _vote(
-    points: Any, frames: Any, voter: int, frame: Any, span: float, counts: Any, owners: Any, turns: Any, size: int
+    points: Any,
+    frames: Any,
+    voter: int,
+    frame: Any,
+    span: float,
+    counts: Any,
+    owners: Any,
+    turns: Any,
+    size: int,
 ) -> Any:
     votes = np.zeros((size, _SPINS), np.int32)
     for j in range(len(points)):

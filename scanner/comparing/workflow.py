@@ -115,12 +115,16 @@ def measure(
         )
     elif seen < _LEAST_SEEN and fitted:
         mismatch = f"The scan covers too little of the model to be placed on it. {sizes} Check both units."
+    elif share < 0.9:
+        notes.append(f"Only {share:.0%} of the scan lies on the model. Check that the rest is not the part.")
     return Comparison(
         cloud=replace(scan.transformed(placed.model_from_scan), sigma=sigma),
         deviation=deviation.astype(np.float32),
         tolerance_mm=tolerance_mm,
         seen=seen,
-        places=find_places(points, errors, sigma[found], tolerance_mm) if tolerance_mm and not mismatch else (),
+        places=find_places(points, errors, sigma[found], tolerance_mm)
+        if tolerance_mm and not mismatch
+        else (),
         mismatch=mismatch,
         notes=tuple(notes),
         _inputs=protected(),

@@ -91,7 +91,9 @@ def points_image(points: NDArray[Any], side: int) -> Image.Image:
     return _lit(means.reshape(size[1], size[0], 3).astype(np.float32))
 
 
-def dots_image(points: NDArray[Any], normals: NDArray[Any], width: float, colours: NDArray[Any] | None = None) -> Image.Image:
+def dots_image(
+    points: NDArray[Any], normals: NDArray[Any], width: float, colours: NDArray[Any] | None = None
+) -> Image.Image:
     """Lit dots of this width, seen along z. The picture spans -1 to 1 in x and y."""
     side, order = _LARGEST_SIDE, np.argsort(points[:, 2])
     order = order[(np.abs(points[order, :2]) < 1).all(axis=1)]

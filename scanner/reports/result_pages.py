@@ -140,7 +140,9 @@ def batch_page(result: BatchResult) -> Page:
             "" if each.points is None else f"{each.points:,}",
             " ".join(filter(None, [each.error, each.verdict, *each.warnings])),
         )
-        for each in sorted(result.outcomes, key=lambda each: (each.status != "failed", each.passed is not False))
+        for each in sorted(
+            result.outcomes, key=lambda each: (each.status != "failed", each.passed is not False)
+        )
     ]
     more = len(done) > MOST_THUMBNAILS
     clouds = Section(
