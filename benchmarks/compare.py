@@ -1,4 +1,4 @@
-"""A machined block with a 0.1 mm dent and a 0.1 mm boss against its model, and Stanford's bunny against its mesh."""
+"""A machined block with a 0.1 mm dent and boss, and Stanford's bunny, each against its model."""
 
 import os
 import time
@@ -79,15 +79,17 @@ def check_block(results, name, make, tolerance):
         result = scanner.compare(scan, block(), tolerance_mm=tolerance)
         dent, boss = (np.linalg.norm(truth - centre, axis=1) for centre in (DENT, BOSS))
         depth, height = (np.median(result.deviation[gap < RADIUS - 1]) for gap in (dent, boss))
-        rest = result.deviation[np.minimum(dent, boss) > RADIUS + 1]
+        rest = np.minimum(dent, boss) > RADIUS + 1
+        true = MODEL.match(truth, 1000).deviation  # with the scan's own errors, which are large at edges
         shift = np.linalg.norm(result.cloud.points - truth, axis=1).max()
-        outside = 100 * np.mean(~(abs(rest) <= tolerance))
-        rows.append((abs(depth + 0.1), abs(height - 0.1), outside, abs(len(result.places) - 2), shift))
-    dent, boss, outside, others, shift = np.max(rows, axis=0)
+        outside = [100 * np.mean(~(abs(each[rest]) <= tolerance)) for each in (result.deviation, true)]
+        rows.append((abs(depth + 0.1), abs(height - 0.1), *outside, abs(len(result.places) - 2), shift))
+    dent, boss, outside, truly, others, shift = np.max(rows, axis=0)
     print(f"{name}, the worst of {POSES} poses")
     results.target("Error of the dent's depth", dent, "mm", at_most=0.02)
     results.target("Error of the boss's height", boss, "mm", at_most=0.02)
-    results.target(f"Other points beyond {tolerance} mm", outside, "%", at_most=1)
+    results.figure(f"Other points beyond {tolerance} mm at the true pose", truly, "%")
+    results.target(f"Other points beyond {tolerance} mm at the best fit", outside, "%", at_most=truly + 0.1)
     results.target("Places missed or invented", others, at_most=0)
     results.figure("Greatest error of the pose", shift, "mm")
 

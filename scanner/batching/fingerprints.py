@@ -15,7 +15,7 @@ from scanner.recordings.loading import named_files
 
 
 def shared_fingerprint(settings: Settings) -> str:
-    """What all recordings of a batch have in common. The rig, layout and model count by content, not by name."""
+    """What a batch's recordings have in common. The rig, layout and model count by content, not by name."""
     layout: object = settings["layout"]
     if isinstance(layout, str) and (archive := archive_of(layout)):
         layout = [layout, _stamps(archive.parent, [archive.name])]

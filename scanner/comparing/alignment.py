@@ -21,6 +21,7 @@ class Alignment(NamedTuple):
     model_from_scan: Transform
     free_motions: int = 0
     symmetric: bool = False
+    either_side: bool = False  # an equal pose has the other side of the scan outside
 
 
 def align(scan: Points, model: Model, start: Transform | None = None) -> Alignment:
@@ -29,17 +30,18 @@ def align(scan: Points, model: Model, start: Transform | None = None) -> Alignme
     points = scan.points.astype(np.float64)
     size = min(size_of(points), size_of(model.samples))
     if start is None:
-        pose, symmetric = _search(scan, model, size)
+        pose, symmetric, either_side = _search(scan, model, size)
     else:
-        pose, symmetric = np.vstack([np.c_[start.rotation, start.translation], [0, 0, 0, 1]]), False
+        symmetric = either_side = False
+        pose = np.vstack([np.c_[start.rotation, start.translation], [0, 0, 0, 1]])
         pose = fit(model, pose[None], points[:2000], size * np.geomspace(0.05, 0.01, 10))[0]
     pose, scale = polish(model, pose, points, size * 0.005, size * _FINEST)
     free = free_motions(model, pose, points, scale)
-    return Alignment(Transform(pose[:3, :3], pose[:3, 3]), free, symmetric and not free)
+    return Alignment(Transform(pose[:3, :3], pose[:3, 3]), free, symmetric and not free, either_side)
 
 
-def _search(scan: Points, model: Model, size: float) -> tuple[Array, bool]:
-    """Many poses are fitted to few points, and ever fewer to more. Also whether the best has an equal."""
+def _search(scan: Points, model: Model, size: float) -> tuple[Array, bool, bool]:
+    """Many poses are fitted to few points, and ever fewer to more."""
     points = scan.points.astype(np.float64)
     even, spread = points[_evenly(points, size / 60)], _evenly(model.samples, model.area**0.5 / 45)
 
@@ -61,19 +63,26 @@ def _search(scan: Points, model: Model, size: float) -> tuple[Array, bool]:
     return _choose(np.r_[np.eye(4)[None], poses], scan, model, scale, _APART * size)
 
 
-def _choose(poses: Array, scan: Points, model: Model, scale: float, apart: float) -> tuple[Array, bool]:
-    """Among equals, the pose that has the scan's normals or camera outside, and then the least turn."""
+def _choose(poses: Array, scan: Points, model: Model, scale: float, apart: float) -> tuple[Array, bool, bool]:
+    """Among equals, the pose that has the scan's normals or camera outside, and then the least turn.
+
+    Also whether it has a distinct equal, and whether it is a guess which side of the scan is the outside.
+    """
     points = scan.points.astype(np.float64)
     match = model.match(moved(poses, points).reshape(-1, 3), 4 * scale)
     fits = weights(match.deviation, scale).reshape(len(poses), -1)
     losses = fits[fits.sum(axis=1).argmax()] - fits
     equal = losses.sum(axis=1) <= 3 * np.linalg.norm(losses, axis=1) + 3
-    outward = scan.normals if scan.normals is not None else -points * is_one_view(points)
-    facing = np.sum(match.direction.reshape(len(poses), -1, 3) * (outward @ poses[:, :3, :3].mT), axis=2)
-    hidden = np.sum(fits * (facing < 0), axis=1) > fits.sum(axis=1) / 2
-    order = np.lexsort((-np.trace(poses, axis1=1, axis2=2), hidden))
-    equals = _distinct(poses[order[equal[order]]], points[:100], apart)
-    return equals[0], len(equals) > 1
+    directions = match.direction.reshape(len(poses), -1, 3) @ poses[:, :3, :3]
+
+    def opposed(outward: Array) -> Array:
+        return np.asarray(np.sum(fits * np.sign(np.sum(directions * outward, axis=2)), axis=1) < 0)
+
+    known = scan.normals is not None or scan.pixels is not None
+    outward = scan.normals if scan.normals is not None else -points * (known or is_one_view(points))
+    order = np.lexsort((-np.trace(poses, axis1=1, axis2=2), opposed(outward), ~equal))[: equal.sum()]
+    equals = _distinct(poses[order], points[:100], apart)
+    return equals[0], len(equals) > 1, not known and bool(opposed(directions[order[0]])[equal].any())
 
 
 def _evenly(points: Array, cell: float) -> Array:

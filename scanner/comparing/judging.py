@@ -48,7 +48,7 @@ def find_places(points: Array, deviations: Array, sigma: Array, tolerance: float
             place = Place(
                 position=(float(x), float(y), float(z)),
                 deviation_mm=float(np.median(deviations[own])),
-                peak_mm=side * float(level[members].max()),
+                peak_mm=side * float(max(level[members].max(), abs(np.median(deviations[own])))),
                 points=len(own),
                 sigma_mm=float(np.median(sigma[own])),
             )

@@ -30,7 +30,7 @@ class TriangleTree:
     @classmethod
     def of(cls, corners: Array, normals: Array) -> "TriangleTree":
         depth = max(int(np.ceil(np.log2(len(corners) / _LEAF))), 0)
-        order = np.resize(np.arange(len(corners)), -(-len(corners) >> depth) << depth)
+        order: Array = np.resize(np.arange(len(corners)), -(-len(corners) >> depth) << depth)
         centres = corners.mean(axis=1).T.copy()
         for level in range(depth):
             order = order.reshape(2**level, -1)

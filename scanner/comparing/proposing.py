@@ -26,7 +26,7 @@ def propose(scan: Array, scan_normals: Array, model: Array, model_normals: Array
     poses = []
     for voter in range(min(_VOTERS, len(scan))):
         for frame in (frames[voter], frames[voter] * [[1], [-1], [-1]]):
-            votes = _vote(scan, frames, voter, frame, span, *table, len(model))
+            votes = _vote(scan, frames, voter, frame, span, table, len(model))
             target, step = np.unravel_index((votes + np.roll(votes, -1, axis=1)).argmax(), votes.shape)
             spin = np.exp(2j * np.pi * (step + 1) / _SPINS)
             pose = np.eye(4)
@@ -79,17 +79,8 @@ def _tabulate(points: Any, frames: Any, span: float) -> Any:
 
 
 @kernel
-def _vote(
-    points: Any,
-    frames: Any,
-    voter: int,
-    frame: Any,
-    span: float,
-    counts: Any,
-    owners: Any,
-    turns: Any,
-    size: int,
-) -> Any:
+def _vote(points: Any, frames: Any, voter: int, frame: Any, span: float, table: Any, size: int) -> Any:
+    counts, owners, turns = table
     votes = np.zeros((size, _SPINS), np.int32)
     for j in range(len(points)):
         kind, turn = _pair(points[voter], frame, points[j], frames[j], span)

@@ -155,7 +155,7 @@ def figures(result: Comparison) -> dict[str, str]:
         shown |= {"Lowest": f"{result.min_mm:+.3f} mm", "Highest": f"{result.max_mm:+.3f} mm"}
     if result.within is not None:
         shown[f"Within ±{result.tolerance_mm:g} mm"] = f"{np.floor(result.within * 1e4) / 1e4:.2%}"
-        shown["Points clearly beyond"] = f"{result.clear.sum():,}"
+        shown["Clearly beyond"] = f"{result.clear.sum():,}"
     return shown | {"Model seen": f"{result.seen:.0%}"}
 
 

@@ -97,7 +97,7 @@ def measure(
     deviation = np.where(match.off_rim, np.nan, match.deviation)
     found = np.isfinite(deviation)
     points, errors, directions = points[found], deviation[found], match.direction[found]
-    notes = _fit_notes(placed, model, np.count_nonzero(match.off_rim), np.isnan(match.deviation).sum(), reach)
+    notes = _fit_notes(placed, model, match.off_rim.sum(), np.isnan(match.deviation).sum(), reach)
     sigma = scan.sigma
     if sigma is None:
         sigma = np.full(len(scan), scatter(points, errors) if found.any() else 0, np.float32)
@@ -128,7 +128,9 @@ def measure(
         mismatch=mismatch,
         notes=tuple(notes),
         _inputs=protected(),
-        **placed._asdict(),
+        model_from_scan=placed.model_from_scan,
+        free_motions=placed.free_motions,
+        symmetric=placed.symmetric,
     )
 
 
@@ -138,6 +140,9 @@ def _fit_notes(placed: Alignment, model: Model, off_rim: int, far: int, reach: f
         "along them are arbitrary.": placed.free_motions,
         "The fit is symmetric: another pose fits as well, so a place may really lie at its twin.": (
             placed.symmetric
+        ),
+        "The scan fits with either side out, and has no normals, so its signs may be reversed.": (
+            placed.either_side
         ),
         "The model was inside out, and has been turned.": model.inside_out,
         f"{off_rim:,} points lie past the rim of the model, and have no counterpart.": off_rim,

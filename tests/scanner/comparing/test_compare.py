@@ -39,6 +39,18 @@ def test_a_plain_box_passes_as_symmetric_and_stays_where_it_lies(rng):
     np.testing.assert_allclose(result.cloud.points, points, atol=0.02)
 
 
+def test_normals_say_which_side_of_a_flat_scan_is_out(rng):
+    plate = box(30, 20, 2)
+    points = scan_of(plate, rng, count=400, towards=[0, 0, 1]) - [0, 0, 50]
+    points[:10, 2] += 0.2
+    assert "signs may be reversed" in str(scanner.compare(points, plate))
+    result = scanner.compare(
+        scanner.Points(points=points, normals=np.tile([0, 0, -1], (len(points), 1))), plate
+    )
+    assert np.median(result.deviation[:10]) == pytest.approx(-0.2, abs=0.02)
+    assert "reversed" not in str(result)
+
+
 def test_a_given_pose_is_kept_or_refined_and_flat_faces_slide(rng):
     points = scan_of(block(), rng, count=10_000, towards=[0, 0, 1])
     lifted = Transform(np.eye(3), (0, 0, 0.2))
