@@ -26,7 +26,7 @@ UNUSED = {
         "connect",
         "load_rig",
     },  # it reads no rig, and scans nothing
-    "batch": {"report"},  # which is given the result
+    "batch": {"report", "read_geometry"},  # one is given the result; the other's advice names --model-unit
     "merge": {"Turntable"},  # which it does not save
     "verify": {"pair_by_side", "pair_sources"},
 }

@@ -107,4 +107,5 @@ def test_the_command_writes_every_point_and_its_status_is_the_verdict(rng, tmp_p
         (["pose.txt", "--tolerance", "1", "--max-distance", "0.5"], "no point could fail"),
     ):
         assert complaint in run_cli(*line, *more).stderr
+    assert "--model-unit mm" in run_cli(*line[:5], "--pose", "identity").stderr
     assert "has no triangles" in run_cli("compare", "part.stl", "out.ply").stderr
