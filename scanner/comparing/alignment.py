@@ -47,13 +47,14 @@ def _search(scan: Points, model: Model, size: float) -> tuple[Array, bool, bool]
 
     def best(poses: Array, count: int, scales: Array, keep: int) -> Array:
         poses = fit(model, poses, even[:count], scales)
-        scores = weights(deviations(model, poses, even[:count], 4 * scales[-1]), scales[-1]).sum(axis=1)
+        errors = deviations(model, poses, even[:count], 0.05 * size)
+        scores = weights(errors, 0.015 * size).sum(axis=1)  # leniently, for the part may be off all over
         return _distinct(poses[np.argsort(-scores, kind="stable")], even[:100], _APART * size)[:keep]
 
     poses = propose(
         even, _normals(points, even[:800]), model.samples[spread], model.sample_normals[spread], size
     )
-    coarse, fine = size * np.geomspace(0.04, 0.01, 6), size * np.geomspace(0.015, 0.003, 8)
+    coarse, fine = size * np.geomspace(0.04, 0.01, 6), size * np.geomspace(0.015, 0.005, 8)
     poses = best(best(np.r_[np.eye(4)[None], poses], 200, coarse, 20), 800, fine, 10)
     # A part that is nearly symmetric is told from its twins only by small features, which few points miss.
     twins = best(_turns(model) @ poses[0], 200, coarse, 24)

@@ -5,8 +5,10 @@ import numpy as np
 from scanner.comparing.model import Match, Model
 from scanner.comparing.nearest import Array
 
-MAD_TO_SIGMA = 1.4826
 _REACH = 4  # scales, beyond which a point has no say
+# Of the near points, whose deviations set the scale. The first share lets go of a broad defect. The second
+# takes it in again if it is over a third of the surface, and so is no local one.
+_SHARES = (0.35, 0.68)
 _UNSEEN = 0.002  # a motion is free if less than this share of its square changes the deviations
 
 
@@ -33,18 +35,19 @@ def fit(model: Model, poses: Array, points: Array, scales: Array) -> Array:
 
 
 def polish(model: Model, pose: Array, points: Array, scale: float, least: float) -> tuple[Array, float]:
-    """Fit one pose while the scale shrinks to suit the noise, but not below ``least``. Returns both."""
+    """Fit one pose while its scale follows the usual deviation, down to ``least``. Returns both."""
     reach = _REACH * scale  # it stays, so that a face far off still holds a motion that nothing else does
-    for _ in range(40):
-        placed = moved(pose[None], points)
-        match = model.match(placed[0], reach)
-        if not (near := abs(match.deviation) < _REACH * scale).any():
-            break
-        noise = MAD_TO_SIGMA * float(np.median(abs(match.deviation[near])))
-        step = _step(placed, match, scale)
-        pose, before, scale = step[0] @ pose, scale, max(min(4 * noise, reach / _REACH), 0.6 * scale, least)
-        if scale > 0.98 * before and abs(moved(step, placed[0]) - placed).max() < 0.005 * scale:
-            break
+    for share in _SHARES:
+        for _ in range(25):
+            placed = moved(pose[None], points)
+            match = model.match(placed[0], reach)
+            if not (near := np.isfinite(match.deviation)).any():
+                break
+            usual = float(np.quantile(abs(match.deviation[near]), share))
+            step = _step(placed, match, scale)
+            pose, before, scale = step[0] @ pose, scale, max(min(4 * usual, reach / 2), 0.6 * scale, least)
+            if scale > 0.98 * before and abs(moved(step, placed[0]) - placed).max() < 0.005 * scale:
+                break
     return pose, scale
 
 

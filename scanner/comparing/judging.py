@@ -3,11 +3,11 @@
 import numpy as np
 
 from scanner.clouds.neighbours import sample, search_tree
-from scanner.comparing.fitting import MAD_TO_SIGMA
 from scanner.comparing.model import Model, groups
 from scanner.comparing.nearest import Array
 from scanner.comparing.result import CLEAR_SIGMAS, Place
 
+_MAD_TO_SIGMA = 1.4826
 _PATCH = 15  # neighbours, whose median has a third of their sigma
 _FEWEST = 4  # points that make a place
 
@@ -16,7 +16,7 @@ def scatter(points: Array, deviations: Array) -> float:
     """The sigma that the differences between neighbours show, for a scan that states none."""
     some = sample(np.arange(len(points)))
     other = search_tree(points).query(points[some], [min(5, len(points))])[1][:, 0]
-    return MAD_TO_SIGMA * float(np.median(abs(deviations[some] - deviations[other]))) / 2**0.5
+    return _MAD_TO_SIGMA * float(np.median(abs(deviations[some] - deviations[other]))) / 2**0.5
 
 
 def find_places(points: Array, deviations: Array, sigma: Array, tolerance: float) -> tuple[Place, ...]:

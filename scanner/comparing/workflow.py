@@ -26,7 +26,7 @@ from scanner.inputs.options import Reading, with_options
 
 _FEWEST_POINTS = 30
 # As shares of the size: how far a counterpart may be, and how near half of a matching scan lies.
-_REACH, _CLOSE = 0.1, 0.005
+_REACH, _CLOSE = 0.1, 0.01
 _LEAST_SEEN = 0.01
 
 
@@ -104,7 +104,7 @@ def measure(
         notes.append(f"The scan states no sigma. Its neighbouring points scatter by {sigma[0]:.2g} mm.")
 
     close = max(_CLOSE * min(size, scan_size), tolerance_mm or 0)
-    near = abs(errors) <= np.maximum(close, np.minimum(3 * sigma[found], 4 * close))
+    near = abs(errors) <= np.maximum(close, np.minimum(3 * sigma[found], 2 * close))
     share, mismatch = near.sum() / len(scan), None
     seen = seen_share(model, points - errors[:, None] * directions, directions)
     sizes = f"It spans about {scan_size:.3g} mm and the model {size:.3g} mm."

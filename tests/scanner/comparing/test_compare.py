@@ -7,7 +7,7 @@ from plyfile import PlyData
 
 import scanner
 from calibration import Transform
-from tests.machined import BOSS, DENT, block, box, defects, random_pose, scan_of
+from tests.machined import BOSS, DENT, block, box, defects, random_pose, scan_of, strewn
 
 
 @pytest.fixture
@@ -60,6 +60,18 @@ def test_a_given_pose_is_kept_or_refined_and_flat_faces_slide(rng):
     assert refined.free_motions == 3
     assert "sliding" in str(refined)
     assert refined.seen == pytest.approx(2400 / 8700, abs=0.03)
+
+
+def test_a_coat_is_shared_out_but_a_broad_defect_is_not(rng):
+    def raised(points):
+        return 0.2 * ((points[:, 2] == 0) & (points[:, 0] < 45))
+
+    for flaws in (lambda points: np.full(len(points), 0.25), raised):
+        points, normals = strewn(block(), 3000, rng)
+        truth = flaws(points)
+        points += normals * truth[:, None]
+        result = in_place(points, pose=Transform(np.eye(3), (0.25, 0.25, 0.25)), refine=True)
+        assert np.percentile(abs(result.deviation - truth), 90) < 0.05
 
 
 def test_only_an_excess_that_is_clear_of_its_sigma_makes_a_place(rng):
