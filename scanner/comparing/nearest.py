@@ -1,7 +1,7 @@
 """The nearest point on any of many triangles, in double precision.
 
-Open3D's search is in single precision, which misplaces the points of CAD's long thin triangles, and it does
-not tell a triangle's inside from its edges.
+Unlike Open3D's search, it names the corner or edge that is nearest, which the sign needs, and it gives up
+beyond a reach, which suits trying many wrong poses.
 """
 
 from dataclasses import dataclass
