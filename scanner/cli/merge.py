@@ -23,12 +23,15 @@ def _angles(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.command("merge")
 @click.argument("views", type=options.INPUT, metavar="VIEW...", nargs=-1, required=True)
 @click.option("--out", type=options.PATH, metavar="FILE", required=True, help="The merged cloud.")
-@click.option("--turntable", type=options.PATH, metavar="FILE", help="The axis, from scanner turntable.")
+@click.option("--turntable", type=options.PATH, metavar="FILE", help="The axis. Default: from the views.")
 @click.option("--step", type=float, metavar="DEG", help="How far the table turned between views.")
 @click.option("--angles", metavar="DEG,DEG,...", callback=_angles, help="The table's angle in each view.")
-@click.option("--no-refine", is_flag=True, help="Keep the turntable's poses, as for a vase.")
+@click.option("--poses", type=options.PATH, metavar="FILE", help="Known poses: 4x4 matrices, or a JSON result.")
+@click.option("--no-refine", is_flag=True, help="Keep the given or the turntable's poses, as for a vase.")
+@click.option("--keep-still", is_flag=True, help="Keep the room and table that did not move.")
+@click.option("--upright", is_flag=True, help="Stand the object on z = 0, with the table's axis as z.")
 @click.option(
-    "--tolerance", type=float, metavar="MM", help="How far views may disagree. Default: by noise and size."
+    "--tolerance", type=float, metavar="MM", help="How far views may disagree. Default: by their error."
 )
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the search. Default: 0.")
 @options.rig_option
@@ -40,7 +43,10 @@ def command(
     turntable: Path | None,
     step: float | None,
     angles: list[float] | None,
+    poses: Path | None,
     no_refine: bool,
+    keep_still: bool,
+    upright: bool,
     tolerance: float | None,
     seed: int,
     as_json: bool,
@@ -52,7 +58,7 @@ def command(
     nothing, if a view does not fit.
     """
     try:
-        check_request(turntable is not None, step, angles, not no_refine, tolerance)
+        check_request(turntable is not None, poses is not None, step, angles, not no_refine, tolerance)
     except MergeError as error:
         raise click.UsageError(str(error)) from error
     check_format(out, "points")
@@ -61,11 +67,15 @@ def command(
         turntable=turntable,
         step_deg=step,
         angles_deg=angles,
+        poses=poses,
         refine=not no_refine,
+        keep_still=keep_still,
         tolerance_mm=tolerance,
         seed=seed,
         progress=note,
         **reading,
     )
+    if upright:
+        merged = merged.upright()
     merged.save(out)
     show_result(merged.to_dict() | {"out": out}, f"{merged}\nWrote {out}", as_json)

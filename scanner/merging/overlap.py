@@ -11,7 +11,7 @@ from scanner.merging.surface import Surface
 LEAST_OVERLAP = 0.2
 LEAST_AGREEMENT = 0.9
 LEAST_GRIP = 0.05
-_REACH = 10  # tolerances: surfaces further apart than this are taken for different parts of the object
+_REACH = 10  # tolerances at most: surfaces further apart are taken for different parts of the object
 _LEAST_MATCHES = 30
 
 
@@ -21,6 +21,7 @@ class Fit:
     overlap: float  # the share of the source that lies over the target
     agreement: float  # the share of the overlap that is within the tolerance
     residual_mm: float  # RMS, point to plane, of that share
+    error_mm: float  # the median distance from point to surface, of all the overlap
     grip: float  # how far the surfaces part, RMS, for each mm of the motion that parts them least
     information: Floats  # (6, 6), for a small turn and shift in the source's frame
 
@@ -36,7 +37,7 @@ class Fit:
 def measure(source: Surface, target: Surface, target_from_source: Transform, tolerance_mm: float) -> Fit:
     probes = source.probes
     moved = target_from_source.apply(probes.points)
-    reach = _REACH * tolerance_mm + target.spacing_mm
+    reach = np.clip(target.size_mm / 20, 3 * tolerance_mm, _REACH * tolerance_mm) + target.spacing_mm
     distances, nearest = target.tree.query(moved, distance_upper_bound=reach)
     near = np.isfinite(distances)
     points, own_normals, nearest = probes.points[near], probes.normals[near], nearest[near]
@@ -49,13 +50,14 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
     good = over & (abs(heights) < tolerance_mm)
     overlap = float(over.sum() / len(moved))
     if good.sum() < _LEAST_MATCHES:
-        return Fit(target_from_source, overlap, 0.0, tolerance_mm, 0.0, np.zeros((6, 6)))
+        return Fit(target_from_source, overlap, 0.0, tolerance_mm, np.inf, 0.0, np.zeros((6, 6)))
     slopes = _slopes(points[good], normals[good])
     return Fit(
         target_from_source,
         overlap,
         agreement=float(good.sum() / over.sum()),
         residual_mm=float(np.sqrt(np.mean(heights[good] ** 2))),
+        error_mm=float(np.median(abs(heights[over]))),
         grip=_grip(points[good], own_normals[good], normals[good]),
         information=slopes.T @ slopes,
     )

@@ -56,13 +56,11 @@ def search(source: tuple[Any, Any], target: tuple[Any, Any], voxel_mm: float) ->
     return _transform(found.transformation)
 
 
-def refine(
-    source: Surface, target: Surface, start: Transform, reach_mm: float, tolerance_mm: float
-) -> Transform:
-    """Point-to-plane ICP, whose reach shrinks from ``reach_mm`` to about the spacing of the points."""
+def refine(source: Surface, target: Surface, start: Transform, *reaches_mm: float) -> Transform:
+    """Point-to-plane ICP, once with each reach."""
     registration = import_open3d().pipelines.registration
     matrix = _matrix(start)
-    for scale in np.geomspace(max(reach_mm, tolerance_mm), tolerance_mm, 3):
+    for scale in reaches_mm:
         matrix = registration.registration_icp(
             source.probes.open3d,
             target.open3d,

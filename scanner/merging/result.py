@@ -1,11 +1,15 @@
 """What a merge returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from calibration.transform import Transform
 from patterns.shared.files import PathLike
 from scanner.clouds.points import Points
+from scanner.merging.errors import MergeError
+from scanner.merging.turntable import Turntable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,28 @@ class Merged:
     first_from_view: tuple[Transform, ...]
     pairs: tuple[Pair, ...]
     tolerance_mm: float
+    turntable: Turntable | None = None
+    """The axis that the views turn about, in the first view's frame, or None if they share none."""
+    _left_out: int = 0
+    _upright_from_cloud: Transform | None = None
+
+    def upright(self) -> "Merged":
+        """The cloud and the poses in a frame whose z runs up the axis, with the object standing on z = 0.
+
+        That is the table's top if it was seen, or else the lowest point. `turntable` stays as it is.
+        """
+        move = self._upright_from_cloud
+        if move is None:
+            raise MergeError(
+                "The views share no axis and show no table, so nothing tells which way is up. "
+                "Leave out --upright (upright() in Python)."
+            )
+        return replace(
+            self,
+            cloud=self.cloud.transformed(move),
+            first_from_view=tuple(move @ pose for pose in self.first_from_view),
+            _upright_from_cloud=Transform(np.eye(3), np.zeros(3)),
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the cloud in the format that the extension names."""
@@ -41,6 +67,8 @@ class Merged:
         return {
             "points": len(self.cloud.points),
             "tolerance_mm": self.tolerance_mm,
+            "still_points_left_out": self._left_out,
+            "turntable": self.turntable and self.turntable.to_dict(),
             "views": views,
             "pairs": [asdict(pair) for pair in self.pairs],
         }
@@ -58,4 +86,6 @@ class Merged:
             f"Merged {len(self.names)} views into {len(self.cloud.points):,} points, "
             f"with a tolerance of {self.tolerance_mm:.2g} mm."
         )
+        if self._left_out:
+            total += f" Left out {self._left_out:,} points of the still room and table."
         return "\n".join(["Overlap  Agreement     Residual  Pair", *rows, total])

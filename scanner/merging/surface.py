@@ -8,10 +8,11 @@ import numpy as np
 
 from calibration.boards.board import Floats
 from scanner.clouds._open3d import to_point_cloud
+from scanner.clouds.neighbours import search_tree
 
 _MOST_POINTS = 100_000
 _PROBES = 4000
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +25,9 @@ class Surface:
 
     @classmethod
     def sampled(cls, name: str, points: Any, normals: Any, rng: np.random.Generator) -> "Surface":
-        distinct = np.unique(points, axis=0, return_index=True)[1]
-        chosen = rng.permutation(distinct)[:_MOST_POINTS]
+        chosen = rng.permutation(len(points))[: 2 * _MOST_POINTS]
+        distinct = np.unique(points[chosen] @ np.array([1, np.pi, np.e]), return_index=True)[1]
+        chosen = chosen[np.sort(distinct)[:_MOST_POINTS]]
         return cls(name, points[chosen].astype(np.float64), normals[chosen].astype(np.float64))
 
     @cached_property
@@ -35,9 +37,7 @@ class Surface:
 
     @cached_property
     def tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self.points)
+        return search_tree(self.points)
 
     @cached_property
     def size_mm(self) -> float:
@@ -54,7 +54,7 @@ class Surface:
         """The scatter of points about their neighbours' tangent planes: the least residual to expect."""
         nearest = self.tree.query(self.probes.points, [2])[1][:, 0]
         heights = ((self.probes.points - self.points[nearest]) * self.normals[nearest]).sum(axis=1)
-        return _MAD_TO_SIGMA * float(np.median(abs(heights)))
+        return MAD_TO_SIGMA * float(np.median(abs(heights)))
 
     @cached_property
     def open3d(self) -> Any:

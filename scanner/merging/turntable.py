@@ -23,7 +23,7 @@ class Turntable:
 
     point_mm: tuple[float, ...]
     direction: tuple[float, ...]
-    rms_mm: float | None = None  # how far the board's features lay from their circles
+    rms_mm: float | None = None  # how far the board's features, or the views, lay from their circles
 
     def __post_init__(self) -> None:
         try:
