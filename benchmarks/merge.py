@@ -1,14 +1,16 @@
-"""Twelve simulated views of the demo object to a mesh, by turntable and freehand.
+"""Twelve simulated views of the demo object to a mesh, by turntable, by angles and freehand.
 
 The turntable's axis is calibrated from rendered poses of a board, and the table misses each angle by
 about 0.2°. Errors are distances from the true surface in the first view's frame, with no further alignment.
 """
 
+import os
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 import scanner
 from benchmarks.accuracy import rms
@@ -56,7 +58,9 @@ def judge(merged: Merged, turns: np.ndarray, results: Results) -> None:
     results.figure("pairs", len(merged.pairs))
     results.figure("largest residual of a pair", max(pair.residual_mm for pair in merged.pairs), "mm")
     results.figure("pose error of the worst view, RMS over the object", max(map(rms, misplaced)), "mm")
-    results.figure("merged points from the true surface, RMS", rms(scene.distance(sample)), "mm")
+    results.target(
+        "merged points from the true surface, RMS", rms(scene.distance(sample)), "mm", at_most=0.03
+    )
     errors = scene.distance(scanner.mesh(merged.cloud, method="poisson").vertices)
     results.target("all mesh vertices from the true surface, RMS", rms(errors), "mm", at_most=0.1)
     closed = scanner.mesh(merged.cloud, method="poisson", watertight=True)
@@ -64,6 +68,19 @@ def judge(merged: Merged, turns: np.ndarray, results: Results) -> None:
         closed.save(stl := Path(folder, "model.stl"))
         results.target("open or shared edges of the watertight STL", open_edges(stl), at_most=0)
     results.figure("its vertices, with the unseen underside, RMS", rms(scene.distance(closed.vertices)), "mm")
+
+
+def bunny(folder: Path, results: Results) -> None:
+    """Six real scans against Stanford's poses, whose quaternions turn from the common frame to the scan's."""
+    print("Stanford bunny")
+    lines = map(str.split, (folder / "bun.conf").read_text().splitlines())
+    stated = {folder / line[1]: np.array(line[2:], float) for line in lines if line[:1] == ["bmesh"]}
+    scans = sorted(path for path in stated if path.exists())
+    for path, pose in zip(scans, scanner.merge(scans, unit="m").first_from_view, strict=True):
+        true = Transform(Rotation.from_quat(stated[path][3:]).as_matrix().T, 1000 * stated[path][:3])
+        points = scanner.as_points(path, unit="m", normals=False).points
+        misses = np.linalg.norm(pose.apply(points) - true.apply(points), axis=1)
+        results.target(f"{path.name} from Stanford's pose, RMS", rms(misses), "mm", at_most=0.4)
 
 
 def main() -> None:
@@ -78,12 +95,19 @@ def main() -> None:
     tilt = np.linalg.norm(np.cross(true.rotation[:, 1], turntable.direction))
     results.figure("calibrated axis from the true one, at the object", float(off), "mm")
     results.figure("its tilt", float(np.degrees(np.arcsin(tilt))), "deg")
-    for name, options in (("Turntable", {"turntable": turntable, "step_deg": STEP_DEG}), ("Freehand", {})):
+    ways = {
+        "Turntable": {"turntable": turntable, "step_deg": STEP_DEG},
+        "Angles alone": {"step_deg": -STEP_DEG},
+        "Freehand": {},
+    }
+    for name, options in ways.items():
         print(name)
         start = time.perf_counter()
         merged = scanner.merge(views, **options)
         results.figure("time to merge", time.perf_counter() - start, "s")
         judge(merged, turns, results)
+    if shared := os.environ.get("SCANNER_SHARED"):
+        bunny(Path(shared, "data", "stanford-bunny"), results)
     results.finish()
 
 

@@ -26,7 +26,9 @@ def _angles(_context: click.Context, _option: click.Parameter, text: str | None)
 @click.option("--turntable", type=options.PATH, metavar="FILE", help="The axis. Default: from the views.")
 @click.option("--step", type=float, metavar="DEG", help="How far the table turned between views.")
 @click.option("--angles", metavar="DEG,DEG,...", callback=_angles, help="The table's angle in each view.")
-@click.option("--poses", type=options.PATH, metavar="FILE", help="Known poses: 4x4 matrices, or a JSON result.")
+@click.option(
+    "--poses", type=options.PATH, metavar="FILE", help="Known poses: 4x4 matrices, or a JSON result."
+)
 @click.option("--no-refine", is_flag=True, help="Keep the given or the turntable's poses, as for a vase.")
 @click.option("--keep-still", is_flag=True, help="Keep the room and table that did not move.")
 @click.option("--upright", is_flag=True, help="Stand the object on z = 0, with the table's axis as z.")

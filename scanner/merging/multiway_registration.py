@@ -1,7 +1,7 @@
 """Every view's pose: join the views pair by pair, add the pairs that close loops, and check them all."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, islice, pairwise
 from statistics import median_low
@@ -13,7 +13,14 @@ from calibration.solver.initial_estimate import turn_deg
 from calibration.transform import Transform
 from scanner.merging import registration
 from scanner.merging.errors import MergeError
-from scanner.merging.overlap import LEAST_AGREEMENT, LEAST_OVERLAP, Fit, can_slide, measure
+from scanner.merging.overlap import (
+    LEAST_AGREEMENT,
+    LEAST_EXPECTED_OVERLAP,
+    LEAST_OVERLAP,
+    Fit,
+    can_slide,
+    measure,
+)
 from scanner.merging.surface import Surface
 
 Fits = dict[tuple[int, int], Fit]  # by the numbers of the target and the source, of which the target is lower
@@ -68,8 +75,11 @@ def place(
     voxel_mm = float(np.median([max(each.size_mm / _VOXELS_ACROSS, each.spacing_mm) for each in surfaces]))
     widest_mm = tolerance.most_mm
 
+    @cache
     def judged(target: int, source: int, pose: Transform, tolerance_mm: float) -> Fit:
-        return measure(surfaces[source], surfaces[target], pose, tolerance_mm)
+        fit = measure(surfaces[source], surfaces[target], pose, tolerance_mm)
+        vouched = expected is not None and expected.rounds[target] == expected.rounds[source]
+        return replace(fit, least_overlap=LEAST_EXPECTED_OVERLAP) if vouched else fit
 
     def as_placed(target: int, source: int, poses: Sequence[Transform], tolerance_mm: float) -> Fit:
         return judged(target, source, poses[target].inverse() @ poses[source], tolerance_mm)
@@ -122,13 +132,17 @@ def place(
     tolerance_mm = tolerance.following(fit for pair in pairwise(views) for fit in first_usable(pair))
     poses, fits = _join(surfaces, fitted, usable, lambda fit: _why(fit, tolerance_mm, expected))
     progress("Closing loops")
-    for pair in combinations(views, 2):
-        if pair not in fits and (fit := as_placed(*pair, poses, tolerance_mm)).overlap >= LEAST_OVERLAP:
+    slight = any(fit.overlap < LEAST_OVERLAP for fit in fits.values())
+    for pair in (pair for pair in combinations(views, 2) if pair not in fits):
+        fit = as_placed(*pair, poses, tolerance_mm)
+        if fit.overlap >= (fit.least_overlap if slight else LEAST_OVERLAP):
             if refine:
                 reaches = max(voxel_mm, tolerance_mm), tolerance_mm
-                pose = registration.refine(surfaces[pair[1]], surfaces[pair[0]], fit.target_from_source, *reaches)
+                pose = registration.refine(
+                    surfaces[pair[1]], surfaces[pair[0]], fit.target_from_source, *reaches
+                )
                 fit = judged(*pair, pose, tolerance_mm)
-            if usable(fit) or not fit.agrees:
+            if usable(fit) or (not fit.agrees and fit.overlap >= LEAST_OVERLAP):
                 fits[pair] = fit
     if refine:
         poses = registration.close_loops(poses, {pair: fit for pair, fit in fits.items() if fit.holds})
@@ -169,8 +183,7 @@ def _join(
         )
         raise MergeError(
             f"Cannot place {', '.join(surfaces[view].name for view in outside)}. "
-            f"The best match, of {surfaces[source].name} with {surfaces[target].name}, "
-            + why(best)
+            f"The best match, of {surfaces[source].name} with {surfaces[target].name}, " + why(best)
         )
     return [poses[0].inverse() @ pose for pose in poses], fits
 
@@ -188,8 +201,8 @@ def _why(fit: Fit, tolerance_mm: float, expected: Expected | None) -> str:
     if fit.agrees:
         return _slides(expected)
     remedy = expected.remedy if expected else "Leave out a view of something else, or add views in between."
-    if fit.overlap < LEAST_OVERLAP:
-        return f"overlaps by {fit.overlap:.0%}, and {LEAST_OVERLAP:.0%} is needed. {remedy}"
+    if fit.overlap < fit.least_overlap:
+        return f"overlaps by {fit.overlap:.0%}, and {fit.least_overlap:.0%} is needed. {remedy}"
     return f"{_disagreement(fit, tolerance_mm)}. {remedy} If the scans are that rough, raise --tolerance."
 
 
@@ -202,7 +215,7 @@ def _disagreement(fit: Fit, tolerance_mm: float) -> str:
 
 def _check_together(surfaces: Sequence[Surface], fits: Fits, tolerance_mm: float) -> None:
     """A false match, or a view that is out of shape, shows once all views lie together."""
-    bad = {pair: fit for pair, fit in fits.items() if fit.overlap >= LEAST_OVERLAP and not fit.agrees}
+    bad = {pair: fit for pair, fit in fits.items() if fit.overlap >= fit.least_overlap and not fit.agrees}
     if bad:
         blame = [
             sum(1 - bad[pair].agreement for pair in bad if view in pair) for view in range(len(surfaces))

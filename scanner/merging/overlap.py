@@ -9,6 +9,7 @@ from calibration.transform import Transform
 from scanner.merging.surface import Surface
 
 LEAST_OVERLAP = 0.2
+LEAST_EXPECTED_OVERLAP = 0.05  # where angles or known poses vouch for the match too
 LEAST_AGREEMENT = 0.9
 LEAST_GRIP = 0.05
 _REACH = 10  # tolerances at most: surfaces further apart are taken for different parts of the object
@@ -24,10 +25,11 @@ class Fit:
     error_mm: float  # the median distance from point to surface, of all the overlap
     grip: float  # how far the surfaces part, RMS, for each mm of the motion that parts them least
     information: Floats  # (6, 6), for a small turn and shift in the source's frame
+    least_overlap: float = LEAST_OVERLAP
 
     @property
     def agrees(self) -> bool:
-        return self.overlap >= LEAST_OVERLAP and self.agreement >= LEAST_AGREEMENT
+        return self.overlap >= self.least_overlap and self.agreement >= LEAST_AGREEMENT
 
     @property
     def holds(self) -> bool:
@@ -51,7 +53,7 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
     overlap = float(over.sum() / len(moved))
     if good.sum() < _LEAST_MATCHES:
         return Fit(target_from_source, overlap, 0.0, tolerance_mm, np.inf, 0.0, np.zeros((6, 6)))
-    slopes = _slopes(points[good], normals[good])
+    rows = slopes(points[good], normals[good])
     return Fit(
         target_from_source,
         overlap,
@@ -59,7 +61,7 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
         residual_mm=float(np.sqrt(np.mean(heights[good] ** 2))),
         error_mm=float(np.median(abs(heights[over]))),
         grip=_grip(points[good], own_normals[good], normals[good]),
-        information=slopes.T @ slopes,
+        information=rows.T @ rows,
     )
 
 
@@ -70,7 +72,7 @@ def can_slide(surface: Surface) -> bool:
     return _grip(probes.points, probes.normals, surface.normals[neighbours]) < LEAST_GRIP
 
 
-def _slopes(points: Floats, normals: Floats) -> Floats:
+def slopes(points: Floats, normals: Floats) -> Floats:
     """How each point's height changes with a small turn and shift."""
     return np.hstack([np.cross(points, normals), normals])
 
@@ -82,5 +84,5 @@ def _grip(points: Floats, normals: Floats, other_normals: Floats) -> float:
     """
     arms = points - points.mean(axis=0)
     arms /= np.sqrt((arms**2).sum(axis=1).mean())
-    product = _slopes(arms, normals).T @ _slopes(arms, other_normals) / len(arms)
+    product = slopes(arms, normals).T @ slopes(arms, other_normals) / len(arms)
     return float(np.sqrt(max(np.linalg.eigvalsh((product + product.T) / 2)[0], 0)))

@@ -1,18 +1,20 @@
-"""Open3D's global registration, ICP and pose graph, in this project's terms."""
+"""Open3D's global registration and pose graph in this project's terms, and ICP."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import cv2
 import numpy as np
 
 from calibration.boards.board import Floats
 from calibration.transform import Transform
 from scanner.clouds._open3d import import_open3d
-from scanner.merging.overlap import Fit
+from scanner.merging.overlap import Fit, slopes
 from scanner.merging.surface import Surface
 
 _RANSAC_TRIALS = 30_000
+_ICP_STEPS, _ROUGH_PROBES = 20, 1500
 
 
 @contextmanager
@@ -57,19 +59,34 @@ def search(source: tuple[Any, Any], target: tuple[Any, Any], voxel_mm: float) ->
 
 
 def refine(source: Surface, target: Surface, start: Transform, *reaches_mm: float) -> Transform:
-    """Point-to-plane ICP, once with each reach."""
-    registration = import_open3d().pipelines.registration
-    matrix = _matrix(start)
-    for scale in reaches_mm:
-        matrix = registration.registration_icp(
-            source.probes.open3d,
-            target.open3d,
-            max(scale, target.spacing_mm),
-            matrix,
-            registration.TransformationEstimationPointToPlane(registration.TukeyLoss(scale)),
-            registration.ICPConvergenceCriteria(1e-4, 1e-4, 15),
-        ).transformation
-    return _transform(matrix) if np.isfinite(matrix).all() else start
+    """Point-to-plane ICP with Tukey's weights, once with each reach. All but the last are on fewer points.
+
+    Open3D's would index the target anew on every call, and match the two sides of a thin wall.
+    """
+    pose = start
+    for stage, reach in enumerate(reaches_mm, 1):
+        some = slice(None if stage == len(reaches_mm) else _ROUGH_PROBES)
+        for _ in range(_ICP_STEPS):
+            points = pose.apply(source.probes.points[some])
+            distances, nearest = target.tree.query(
+                points, eps=0.5, distance_upper_bound=max(reach, target.spacing_mm)
+            )
+            nearest = nearest.clip(max=len(target.points) - 1)
+            normals = target.normals[nearest]
+            facing = (source.probes.normals[some] @ pose.rotation.T * normals).sum(axis=1)
+            good = np.isfinite(distances) & (facing > 0.5)
+            if good.sum() < 6:
+                return pose
+            points, normals = points[good], normals[good]
+            heights = ((points - target.points[nearest[good]]) * normals).sum(axis=1)
+            middle, weights = points.mean(axis=0), (1 - (heights / reach) ** 2).clip(0)
+            rows = slopes((points - middle) / source.size_mm, normals) * weights[:, None]
+            step = np.linalg.lstsq(rows, -heights * weights, rcond=1e-4)[0]
+            rotation = cv2.Rodrigues(step[:3] / source.size_mm)[0]
+            pose = Transform(rotation, middle + step[3:] - rotation @ middle) @ pose
+            if np.linalg.norm(step) < reach / 100:
+                break
+    return pose
 
 
 def close_loops(poses: Sequence[Transform], fits: Mapping[tuple[int, int], Fit]) -> list[Transform]:

@@ -24,6 +24,8 @@ _LEAST_MOVED = 50  # points in a view
 _PLANES = 6
 _LEAST_WIDTH = 0.8  # of the circle that the object sweeps. A narrower flat is the object's own foot
 _LEAST_AREA = 0.04  # of the points that moved
+_MOST_BEHIND = 0.03  # of the points above a support
+_LEAST_BEARINGS = 12  # of 36. A thing beside the object fills less of the circle round it
 _MOST_CELLS = 250  # across the space in which points are joined
 
 
@@ -119,29 +121,47 @@ def _sweep(moved: Floats, up: Floats) -> tuple[Floats, float, Floats]:
 
 def _supports(points: Floats, normals: Floats, still: Mask, gone: Mask, slack_mm: float) -> list[Support]:
     """The still planes that spread round the object and have it on top: a table, a disc, a near wall."""
-    moved = sample(points[gone])
-    arms = np.linalg.norm(points - moved.mean(axis=0), axis=1)
-    near = np.flatnonzero(arms < 2.5 * np.percentile(arms[gone], 98))
-    near = np.random.default_rng(0).permutation(near)[:30_000]
-    points, normals, still, gone = points[near], normals[near], still[near], gone[near]
+    arms = np.linalg.norm(points - points[gone].mean(axis=0), axis=1)
+    arms /= np.percentile(arms[gone], 98)
+    near = np.random.default_rng(0).permutation(np.flatnonzero(arms < 2.5))[:30_000]
+    points, normals, still, gone, close = (
+        points[near],
+        normals[near],
+        still[near],
+        gone[near],
+        arms[near] < 1.1,
+    )
     left, found = still.copy(), []
     for _ in range(_PLANES):
         if left.sum() < _LEAST_MOVED:
             break
         plane, on = _largest_plane(points[left], normals[left], slack_mm)
-        left[left] = ~on
         heights = plane.heights(points)
-        flat = (abs(heights) < slack_mm) & (normals @ plane.up > 0.9)
-        if (flat & still).sum() < max(_LEAST_AREA * gone.sum(), 4 * (flat & gone).sum(), 3):
-            continue
-        centre, reach, across = _sweep(moved, plane.up)
-        spokes = (points[flat] @ across.T - centre) @ np.array([1, 1j]) / reach
-        bearings = np.angle(spokes[(abs(spokes) > _LEAST_WIDTH) & (abs(spokes) < 1.6)], deg=True)
-        surrounds = len(np.unique(bearings // 10)) >= 10  # a thing beside the object fills less of the circle
-        if surrounds and np.mean(plane.heights(moved) < -2 * slack_mm) < 0.1:
+        level = (abs(heights) <= 4 * plane.scatter_mm) & (normals @ plane.up > 0.9)
+        flat, above, behind = level & left, close & (heights > 2 * slack_mm), heights < -2 * slack_mm
+        left[left] = ~on
+        if (
+            flat.sum() > max(_LEAST_AREA * gone.sum(), 10 * (level & gone).sum())
+            and (gone & behind).sum() < _MOST_BEHIND * (gone & above).sum()
+            and _carries(points[flat], points[above], points[close & behind], plane)
+        ):
             found.append(plane)
             left &= heights > slack_mm
     return found
+
+
+def _carries(flat: Floats, above: Floats, behind: Floats, plane: Support) -> bool:
+    """Whether a flat is what the object stands on, and neither its own foot nor a thing beside it."""
+    centre, reach, across = _sweep(above, plane.up)
+    # Seen from few sides, a tall object seems slimmer than it is.
+    least_mm = np.clip(plane.heights(above).max() / 3, _LEAST_WIDTH * reach, 1.4 * reach)
+    spokes = (flat @ across.T - centre) @ np.array([1, 1j])
+    around = abs(spokes) < 2 * least_mm
+    if len(np.unique(np.angle(spokes[around], deg=True) // 10)) < _LEAST_BEARINGS:
+        return False
+    middle, radius, _ = _sweep(flat[around], plane.up)
+    showing_through = np.linalg.norm(behind @ across.T - middle, axis=1) < 0.7 * radius
+    return bool(radius > least_mm and showing_through.sum() < _MOST_BEHIND * len(above))
 
 
 def _largest_plane(points: Floats, normals: Floats, slack_mm: float) -> tuple[Support, Mask]:

@@ -23,12 +23,13 @@ from scanner.inputs.paths import each_source
 from scanner.merging.errors import MergeError
 from scanner.merging.facing import with_outward_normals
 from scanner.merging.multiway_registration import Expected, Tolerance, place
+from scanner.merging.overlap import LEAST_OVERLAP
 from scanner.merging.poses import PoseSource, as_poses
 from scanner.merging.registration import repeatably
 from scanner.merging.result import Merged, Pair
 from scanner.merging.room import Separated, separate
-from scanner.merging.turning import guess_axis, shared_axis, turned, upright_frame
 from scanner.merging.surface import Surface
+from scanner.merging.turning import guess_axis, shared_axis, turned, upright_frame
 from scanner.merging.turntable import Turntable, load_turntable
 
 _LEAST_POINTS = 100
@@ -78,7 +79,9 @@ def merge(
     if len(clouds) < 2:
         raise MergeError(f"Merging needs two or more views, not {len(clouds)}. Name each of them.")
     if known is not None and len(known) != len(clouds):
-        raise MergeError(f"There are {len(clouds)} views and {len(known)} poses. Give one pose for each view.")
+        raise MergeError(
+            f"There are {len(clouds)} views and {len(known)} poses. Give one pose for each view."
+        )
     angles = _angles(len(clouds), step_deg, angles_deg)
 
     rng = np.random.default_rng(seed)
@@ -110,9 +113,16 @@ def merge(
     if refine and known is None:
         _check_motion(surfaces, placed, parts, tolerance_mm)
 
+    axis = shared_axis([pose for pose, n in zip(placed, rounds, strict=True) if n == 0], surfaces[0], None)
+    guessed = expected is not None and expected.only_angles
+    if guessed and axis is None and any(fit.overlap < LEAST_OVERLAP for fit in fits.values()):
+        raise MergeError(
+            "The views overlap little, and their best matches do not turn about one axis. "
+            "Add views in between, or give the axis with --turntable."
+        )
+
     kept = clouds if keep_still else objects
     cloud = _joined([each.transformed(pose) for each, pose in zip(kept, placed, strict=True)])
-    first_round = [pose for pose, number in zip(placed, rounds, strict=True) if number == 0]
     return Merged(
         cloud=cloud,
         names=tuple(names),
@@ -124,9 +134,7 @@ def merge(
         tolerance_mm=tolerance_mm,
         turntable=shared_axis(placed, surfaces[0], angles),
         _left_out=sum(map(len, clouds)) - len(cloud),
-        _upright_from_cloud=upright_frame(
-            shared_axis(first_round, surfaces[0], None), parts[0].support, surfaces[0], cloud.points
-        ),
+        _upright_from_cloud=upright_frame(axis, parts[0].support, surfaces[0], cloud.points),
     )
 
 
@@ -192,8 +200,10 @@ def _on_turntable(
     poses = {}
     for first in set(rounds):
         views = [view for view, number in enumerate(rounds) if number == first]
-        if len(views) > 1 and np.ptp(angles[views] % 360) and all(
-            parts[view].station == first and not parts[view].moved for view in views
+        if (
+            len(views) > 1
+            and np.ptp(angles[views] % 360)
+            and all(parts[view].station == first and not parts[view].moved for view in views)
         ):
             raise MergeError(
                 f"Nothing moved in the views from {surfaces[first].name} on, although their angles differ. "
@@ -201,7 +211,9 @@ def _on_turntable(
                 "all round, crop it with --box and give --turntable with --no-refine."
             )
         support = parts[first].support
-        axis = guess_axis([surfaces[view] for view in views], angles[views], turntable, support and support.up)
+        axis = guess_axis(
+            [surfaces[view] for view in views], angles[views], turntable, support and support.up
+        )
         poses.update(zip(views, turned(axis, angles[views]), strict=True))
     return Expected([poses[view] for view in range(len(angles))], rounds, remedy, turntable is None)
 

@@ -73,9 +73,15 @@ def test_a_freehand_view_of_something_else_is_named():
         scanner.merge([view(0), Points(points=other.points * 0.5, normals=other.normals)])
 
 
-def test_a_step_of_the_wrong_sign_is_refused():
+def test_a_step_of_the_wrong_size_is_refused():
     with pytest.raises(MergeError, match="the step and its sign"):
-        scanner.merge([view(0), view(25)], turntable=TABLE, step_deg=-25)
+        scanner.merge([view(0), view(25)], turntable=TABLE, step_deg=60)
+
+
+def test_a_step_of_the_wrong_sign_is_put_right_unless_it_is_to_be_kept():
+    assert_placed(scanner.merge([view(0), view(25)], turntable=TABLE, step_deg=-25), (0, 25))
+    with pytest.raises(MergeError, match="the step and its sign"):
+        scanner.merge([view(0), view(25)], turntable=TABLE, step_deg=-25, refine=False)
 
 
 @pytest.mark.parametrize("shape", [Plane.at_depth(450), Sphere(tuple(CENTRE), 40)])
@@ -95,7 +101,11 @@ def test_a_turntable_can_be_trusted_with_a_sphere():
     ("options", "message"),
     [
         ({"turntable": TABLE}, "either --step or --angles"),
-        ({"step_deg": 30}, "for a turntable"),
+        ({"refine": False}, "keeps known poses"),
+        ({"poses": [np.eye(4)], "step_deg": 30}, "Leave out --turntable"),
+        ({"poses": [np.eye(4)]}, "2 views and 1 poses"),
+        ({"poses": [np.eye(4), 2 * np.eye(4)]}, "Pose 2: The last row"),
+        ({"poses": [np.eye(4), np.diag([2, 2, 2, 1])]}, "Pose 2: .* not a rotation"),
         ({"turntable": TABLE, "angles_deg": [0]}, "2 views and 1 angles"),
         ({"turntable": TABLE, "step_deg": np.nan}, "finite"),
         ({"tolerance_mm": 0}, "positive"),
