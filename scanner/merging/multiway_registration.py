@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.boards.board import Floats
 from calibration.solver.initial_estimate import turn_deg
 from calibration.transform import Transform
 from scanner.merging import registration
@@ -22,6 +23,7 @@ from scanner.merging.overlap import (
     measure,
 )
 from scanner.merging.surface import Surface
+from scanner.merging.turning import guess_axis
 
 Fits = dict[tuple[int, int], Fit]  # by the numbers of the target and the source, of which the target is lower
 
@@ -29,6 +31,7 @@ _UNMOVED = Transform(np.eye(3), np.zeros(3))
 _VOXELS_ACROSS = 60
 _MOST_CORRECTION_DEG = 10.0  # further from a turntable's pose, ICP may have found a look-alike side
 _SEARCHES = (1.0, 0.7)  # the voxel's scale in each attempt at a pair
+_SWIVELS_DEG = (30, 60, 90)
 _MEDIANS = 6  # in a tolerance, which is four standard deviations of a normal error
 _WORST_ERROR = 1 / 80  # of the views' size. Beyond it, a wrong pose of a smooth shape could pass
 
@@ -66,10 +69,11 @@ def place(
     expected: Expected | None,
     tolerance: Tolerance,
     *,
+    up: Floats | None,
     refine: bool,
     progress: Callable[[str], object],
 ) -> tuple[list[Transform], Fits, float]:
-    """Each ``first_from_view``, the pairs as they then lie, and the tolerance in mm."""
+    """Each ``first_from_view``, the pairs as they then lie, and the tolerance in mm. ``up`` is the table's."""
     if refine and (smooth := [each.name for each in surfaces if can_slide(each)]):
         raise MergeError(f"Cannot place {', '.join(smooth)}. The surface {_slides(expected)}")
     voxel_mm = float(np.median([max(each.size_mm / _VOXELS_ACROSS, each.spacing_mm) for each in surfaces]))
@@ -99,6 +103,12 @@ def place(
         return refined(target, source, start)
 
     @cache
+    def swivelled(target: int, source: int, angle_deg: float) -> Transform:
+        """A smooth or rippled shape gives the search few features, but it was probably turned on the table."""
+        axis = guess_axis([surfaces[target], surfaces[source]], np.array([0, angle_deg]), None, up)
+        return refined(target, source, axis.turn(-angle_deg))
+
+    @cache
     def corrected(target: int, source: int, start: Transform) -> Transform:
         pose = refined(target, source, start) if refine else start
         return start if turn_deg(start, pose) > _MOST_CORRECTION_DEG else pose
@@ -112,6 +122,8 @@ def place(
         searches = (searched(target, source, voxel_mm * scale) for scale in _SEARCHES)
         if expected is None or expected.rounds[target] != expected.rounds[source]:
             yield from searches
+            if up is not None and source == target + 1:
+                yield from (swivelled(target, source, angle) for angle in _SWIVELS_DEG)
             return
         start = expected.first_from_view[target].inverse() @ expected.first_from_view[source]
         yield corrected(target, source, start)

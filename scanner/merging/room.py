@@ -64,7 +64,7 @@ def separate(clouds: Sequence[Points], surfaces: Sequence[Surface]) -> list[Sepa
             stations[int(np.argmax(shares))].append(view)
         else:
             stations.append([view])
-    found = {}
+    found: dict[int, Separated] = {}
     for views in stations:
         verdicts = _from_one_place([clouds[k] for k in views], [sights[k] for k in views], views[0])
         found.update(zip(views, verdicts, strict=True))

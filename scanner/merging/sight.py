@@ -1,6 +1,7 @@
 """Where a view saw a surface, and where it saw empty space."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +76,7 @@ def frame_along(direction: Floats) -> Floats:
     """The rotation into a frame that has this direction as z, and whose x is nearest to the old one."""
     z = direction / np.linalg.norm(direction)
     y = np.cross(z, (1, 0, 0) if abs(z[0]) < 0.9 else (0, 1, 0))
-    y /= np.linalg.norm(y)
+    y = y / np.linalg.norm(y)
     return np.array([np.cross(y, z), y, z])
 
 
@@ -83,6 +84,6 @@ def _rays(local: Floats) -> Floats:
     return local[:, :2] / np.maximum(local[:, 2:], 1e-3)
 
 
-def _cells(rays: Floats, corner: Floats, pitch: float, shape: Floats | tuple[int, ...]) -> tuple[Floats, ...]:
+def _cells(rays: Floats, corner: Floats, pitch: float, shape: Any) -> tuple[Any, ...]:
     """Rays beyond the picture fall on its empty border."""
     return tuple(np.clip((rays - corner) / pitch, 0, np.subtract(shape, 1)).astype(int).T)

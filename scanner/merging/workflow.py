@@ -108,8 +108,9 @@ def merge(
     elif angles is not None:
         expected = _on_turntable(surfaces, parts, rounds, angles, turntable, refine)
     tolerance = Tolerance(*[float(tolerance_mm)] * 2) if tolerance_mm else Tolerance.of(surfaces)
+    up = parts[0].support.up if parts[0].support else None
     with repeatably(int(seed)):
-        placed, fits, tolerance_mm = place(surfaces, expected, tolerance, refine=refine, progress=tell)
+        placed, fits, tolerance_mm = place(surfaces, expected, tolerance, up=up, refine=refine, progress=tell)
     if refine and known is None:
         _check_motion(surfaces, placed, parts, tolerance_mm)
 
@@ -170,7 +171,7 @@ def _read(view: PointSource, name: str, options: Reading) -> Points:
 
 def _angles(count: int, step_deg: float | None, angles_deg: Sequence[float] | None) -> Floats | None:
     if angles_deg is None:
-        return None if step_deg is None else np.arange(count) * float(step_deg)
+        return None if step_deg is None else np.arange(count, dtype=np.float64) * step_deg
     angles = np.ravel(angles_deg).astype(np.float64)
     if len(angles) != count:
         raise MergeError(f"There are {count} views and {len(angles)} angles. Give one angle for each view.")
@@ -197,7 +198,7 @@ def _on_turntable(
     remedy = "Check the order of the views, the step and its sign, and that the scanner has not moved."
     if turntable is not None and not refine:
         return Expected(turned(turntable, angles), [0] * len(angles), remedy)
-    poses = {}
+    poses: dict[int, Transform] = {}
     for first in set(rounds):
         views = [view for view, number in enumerate(rounds) if number == first]
         if (
@@ -212,7 +213,7 @@ def _on_turntable(
             )
         support = parts[first].support
         axis = guess_axis(
-            [surfaces[view] for view in views], angles[views], turntable, support and support.up
+            [surfaces[view] for view in views], angles[views], turntable, support.up if support else None
         )
         poses.update(zip(views, turned(axis, angles[views]), strict=True))
     return Expected([poses[view] for view in range(len(angles))], rounds, remedy, turntable is None)

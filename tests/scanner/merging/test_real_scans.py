@@ -111,7 +111,7 @@ def test_the_tolerance_does_not_stretch_to_a_wrong_pose():
 def test_views_in_which_nothing_moved_are_no_success():
     with pytest.warns(ScannerWarning, match="Nothing moved between view 1 and view 2"):
         assert scanner.merge(views(0, 360)).turntable is None
-    with pytest.raises(MergeError, match="Nothing moved .* although their angles differ"):
+    with pytest.raises(MergeError, match=r"Nothing moved .* although their angles differ"):
         scanner.merge(views(0, 360), step_deg=30)
 
 
