@@ -73,7 +73,7 @@ def place(
     refine: bool,
     progress: Callable[[str], object],
 ) -> tuple[list[Transform], Fits, float]:
-    """Each ``first_from_view``, the pairs as they then lie, and the tolerance in mm. ``up`` is the table's."""
+    """Each ``first_from_view``, the pairs as they then lie, and the tolerance in mm. ``up``: the table's."""
     if refine and (smooth := [each.name for each in surfaces if can_slide(each)]):
         raise MergeError(f"Cannot place {', '.join(smooth)}. The surface {_slides(expected)}")
     voxel_mm = float(np.median([max(each.size_mm / _VOXELS_ACROSS, each.spacing_mm) for each in surfaces]))
@@ -104,7 +104,7 @@ def place(
 
     @cache
     def swivelled(target: int, source: int, angle_deg: float) -> Transform:
-        """A smooth or rippled shape gives the search few features, but it was probably turned on the table."""
+        """A smooth or rippled shape has few features to match, but it may have turned on the table."""
         axis = guess_axis([surfaces[target], surfaces[source]], np.array([0, angle_deg]), None, up)
         return refined(target, source, axis.turn(-angle_deg))
 
