@@ -26,8 +26,8 @@ from scanner.batching.local import run_locally
 from scanner.batching.progress import Progress
 from scanner.batching.result import BatchError, BatchResult, Outcome
 from scanner.batching.summary import summary_files
-from scanner.errors import OutputError
 from scanner.comparing.workflow import check_limits, open_model
+from scanner.errors import OutputError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inputs.archives import archive_of, unzipped_rig
 from scanner.inputs.options import Reconstructing, stated, with_options
