@@ -1,6 +1,7 @@
 """``python -m tools.pictures`` draws the manual's pictures: one diagram, and three from the simulator."""
 
 import io
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -17,11 +18,13 @@ from scanner.simulation import (
     Renderer,
     corner_scene,
     default_rig,
+    demo_scene,
     glossy_scene,
     metal_groove_scene,
     printed_scene,
 )
 from scanner.simulation.boards import board_poses, board_scene
+from scanner.simulation.turntable import in_room
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs/images"
 BOARD = "chessboard:9x6:15"
@@ -84,6 +87,30 @@ def scan():
     save(figure, "scan.png")
 
 
+def whole_object():
+    with tempfile.TemporaryDirectory() as folder:
+        with scanner.simulated(scene=in_room(demo_scene()), rig=default_rig((512, 384))) as bench:
+            model = bench.scan_views(12, folder).model
+        photograph = scanner.load(Path(folder, "view_001")).frames[:12].mean(axis=0)
+    corners = model.vertices[model.faces]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-12)
+    figure = Figure(figsize=(8, 3), layout="constrained")
+    first, *others = figure.subplots(1, 3, width_ratios=(1.5, 1, 1))
+    first.imshow(photograph, cmap="gray")
+    first.set_axis_off()
+    for panel, turn in zip(others, (0.4, 2.6), strict=True):
+        right, away = np.array([np.cos(turn), np.sin(turn), 0]), np.array([-np.sin(turn), np.cos(turn), 0])
+        order = np.argsort(-corners[:, 0] @ away)
+        light = (normals[order] @ (-0.8 * away - 0.35 * right + (0, 0, 0.5))).clip(0)
+        panel.scatter(
+            corners[order, 0] @ right, corners[order, 0, 2], 1, light, lw=0, cmap="gray", vmin=-0.2, vmax=1.15
+        )
+        panel.set_aspect("equal")
+        panel.set_axis_off()
+    save(figure, "whole-object.png")
+
+
 def error_panel(panel, renderer, codec):
     sequence = make_sequence("lightcrafter", codec)
     recording = scanner.Recording(
@@ -126,3 +153,4 @@ if __name__ == "__main__":
     poses()
     scan()
     codecs()
+    whole_object()

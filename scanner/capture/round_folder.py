@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from patterns.shared.files import read_text
 from patterns.shared.guard import check_output
 from scanner.errors import OutputError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, atomic_file, check_free
@@ -68,8 +67,8 @@ def remove_results(folder: Path) -> None:
 def _read(folder: Path) -> Progress | None:
     if not (path := folder / NOTE_NAME).is_file():
         return None
-    with suppress(ValueError, TypeError, KeyError, RecursionError):
-        values = json.loads(read_text(path, OutputError))
+    with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+        values = json.loads(path.read_bytes())
         if values["format"] == FORMAT:
             counts = (int(values[key]) for key in ("views", "taken"))
             return Progress(next(counts), next(counts), float(values["table_deg"]), bool(values["finished"]))

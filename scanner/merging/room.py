@@ -107,7 +107,9 @@ def _from_one_place(clouds: Sequence[Points], sights: Sequence[Sight], station: 
     if np.mean(still & ~wanted[pieces]) < _LEAST_STILL / 3:
         return [Separated(station, moved=True)] * count
     return [
-        Separated(station, True, _above(supports, c.points, c.normals) & wanted[joined.at(c.points)], floor)
+        Separated(
+            station, True, _above(supports, c.points, c.normals, c.sigma) & wanted[joined.at(c.points)], floor
+        )
         for c in clouds
     ]
 
@@ -182,11 +184,14 @@ def _largest_plane(points: Floats, normals: Floats, slack_mm: float) -> tuple[Su
     return Support(Transform(rotation, -rotation @ centre), band / 4), on
 
 
-def _above(supports: Sequence[Support], points: Any, normals: Any) -> Mask:
+def _above(supports: Sequence[Support], points: Any, normals: Any, sigma: Any = None) -> Mask:
     """Points that lie flat get more margin, since a table is never quite a plane to the scanner."""
     free = np.ones(len(points), bool)
     for each in supports:
-        free &= each.heights(points) > each.scatter_mm * np.where(normals @ each.up > 0.8, 12, 5)
+        margin = each.scatter_mm * np.where(normals @ each.up > 0.8, 12, 5)
+        if sigma is not None:  # it lies along the line of sight
+            margin = np.fmax(margin, 4 * sigma * abs(points @ each.up) / np.linalg.norm(points, axis=1))
+        free &= each.heights(points) > margin
     return free
 
 

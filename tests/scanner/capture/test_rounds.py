@@ -12,13 +12,13 @@ from scanner.simulation import bench as simulation
 from scanner.simulation import demo_scene
 from scanner.simulation.turntable import PLATTER_Y
 
-VIEWS = 8
+VIEWS = 6
 SETUP = 'format = 1\n[simulation]\nscene = "room"\ncamera_size = [320, 240]\n'
 
 
 @pytest.fixture(scope="module")
 def interrupted(tmp_path_factory):
-    """A round whose table failed on its way to the sixth view."""
+    """A round whose table failed on its way to the fifth view."""
     folder = tmp_path_factory.mktemp("round")
     (folder / "bench.toml").write_text(SETUP)
     turn_to = simulation._SimulatedTable.turn_to
@@ -30,7 +30,7 @@ def interrupted(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch, scanner.connect(folder / "bench.toml") as bench:
         patch.setattr(simulation._SimulatedTable, "turn_to", alarmed)
-        with pytest.raises(DeviceError, match=r"alarm\. The 5 views so far are kept"):
+        with pytest.raises(DeviceError, match=r"alarm\. The 4 views so far are kept"):
             bench.scan_views(VIEWS, folder / "out")
     return folder
 
@@ -52,9 +52,9 @@ def test_it_goes_on_and_gives_the_object_alone_upright(interrupted, tmp_path, ru
     )
     result = run_cli(*words)
     assert result.exit_code == 0, result.stderr
-    assert "Going on after 5 of 8 views" in result.stderr
+    assert "Going on after 4 of 6 views" in result.stderr
     assert (out / "view_000/frame_000.png").stat().st_mtime_ns == first
-    assert len(scanner.load(out / "view_007").frames) == 20
+    assert len(scanner.load(out / "view_005").frames) == 20
 
     summary, cloud = json.loads(result.stdout), scanner.as_points(out / "cloud.ply")
     pose = summary["views"][0]
@@ -74,9 +74,9 @@ def test_it_goes_on_and_gives_the_object_alone_upright(interrupted, tmp_path, ru
 def test_another_number_of_views_does_not_go_on(interrupted):
     with (
         scanner.connect(interrupted / "bench.toml") as bench,
-        pytest.raises(OutputError, match="round of 8 views"),
+        pytest.raises(OutputError, match="round of 6 views"),
     ):
-        bench.scan_views(6, interrupted / "out")
+        bench.scan_views(8, interrupted / "out")
 
 
 @pytest.mark.parametrize(
