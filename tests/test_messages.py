@@ -19,8 +19,19 @@ PROSE = {"needs", "wrote"}  # words that may follow "scanner" without being comm
 WRITER = {"RecordingWriter"}  # by way of Recording.save
 UNITS = {"read_geometry"}  # whose warnings about a background's unit are not shown
 UNUSED = {
-    "demo": {"calibrate", "verify", "load", "check_rig_fits", "check_rig_explains", "ADVICE", "reconstruct"},
-    "doctor": {"load_rig", "reconstruct", "scan", "stream", "scan_views"},
+    "demo": {
+        "calibrate",
+        "verify",
+        "load",
+        "check_rig_fits",
+        "check_rig_explains",
+        "ADVICE",
+        "reconstruct",
+        "cloud_of",
+        "build_model",
+        "check_options",
+    },
+    "doctor": {"load_rig", "reconstruct", "cloud_of", "build_model", "check_options"},
     "calibrate": {
         "report",
         "_choose_rig",
@@ -30,7 +41,8 @@ UNUSED = {
     },  # it reads no rig, and scans nothing
     "batch": {"report", *UNITS},  # the report is given the result
     "reconstruct": UNITS,
-    "scan": {"load", *UNITS},  # a background that does not load is referred to scanner reconstruct
+    # A background that does not load is referred to scanner reconstruct, and views that do not fit to merge.
+    "scan": {"load", "merge", "Merged", *UNITS},
     "merge": {"Turntable"},  # which it does not save
     "verify": {"pair_by_side", "pair_sources"},
 }

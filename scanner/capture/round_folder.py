@@ -73,6 +73,6 @@ def _read(folder: Path) -> Progress | None:
             counts = (int(values[key]) for key in ("views", "taken"))
             return Progress(next(counts), next(counts), float(values["table_deg"]), bool(values["finished"]))
     raise OutputError(
-        f"{path} is damaged, or from a later release. Merge the views with scanner merge, or start "
+        f"{path} is damaged, or from a later release. Use scanner merge on the views. Or start "
         "again with --force (force=True in Python)."
     )

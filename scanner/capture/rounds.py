@@ -115,7 +115,9 @@ def build_model(
         tell(f"Meshing {len(merged.cloud):,} points")
         model = mesh_points(merged.cloud, "poisson", watertight, None, faces)
     except ScannerError as error:
-        raise type(error)(f"{error} The views are kept in {folder}, for scanner merge.") from error
+        raise type(error)(
+            f"{error} The views are kept in {folder}. Give them, with any such option, to scanner merge."
+        ) from error
     model.save(folder / MODEL_NAME)
     round_folder.note(folder, round_folder.Progress(views, views, 360 * (views - 1) / views, finished=True))
     return Round(folder, merged, model)

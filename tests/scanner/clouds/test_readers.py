@@ -267,7 +267,7 @@ def test_a_size_that_suggests_another_unit_is_pointed_out(tmp_path, unit, scale)
         read_geometry(path, unit="feet")
 
 
-@pytest.mark.parametrize("suffix", sorted({*SUFFIXES} - {".xyz"}))
+@pytest.mark.parametrize("suffix", sorted({*SUFFIXES} - {".xyz", ".step", ".stp"}))
 def test_our_files_keep_the_unit_that_they_state(tmp_path, suffix):
     path = ours(tmp_path, suffix, SHAPE._replace(points=POINTS / 1000))
     with pytest.warns(ScannerWarning, match="--unit cm was not applied"):

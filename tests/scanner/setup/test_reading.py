@@ -128,11 +128,11 @@ def test_init_writes_each_kind_of_bench(run_cli, tmp_path, projector, camera):
     assert set(tomllib.loads(text)) - {"format", "projector", "camera", "capture"} == (
         {"safety"} if projector in ("lightcrafter", "dlpc347x") else set()
     )
-    assert re.findall(r'driver = "(\w+)"', text) == [projector, camera]
+    assert re.findall(r'(?m)^driver = "(\w+)"', text) == [projector, camera]
     assert ".md" not in text
     (tmp_path / "producer.cti").touch()  # what only the user can know
     (tmp_path / "patterns/packed").mkdir(parents=True)
-    for version in (text, re.sub(r"(?m)^# (?!rig)(\w+ = )", r"\1", text)):
+    for version in (text, re.sub(r"(?m)^# (?!rig)(\w+ = |\[\w+\]$)", r"\1", text)):
         path.write_text(version)
         assert type(read_setup(path).devices.cameras[0]) is CAMERAS.load(camera)
 
