@@ -1,6 +1,5 @@
 """Structured-light 3D scanning: scan, reconstruct recorded data and calibrate rigs."""
 
-from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from scanner import _shadowing as _shadowing
@@ -26,6 +25,10 @@ if _TYPE_CHECKING:
     from scanner.setup.doctoring import doctor
     from scanner.simulation.bench import simulated
     from scanner.verification import verify
+else:
+    from patterns.shared.lazy import lazy_exports as _lazy_exports  # once it is known not to be hidden
+
+    __getattr__, __dir__ = _lazy_exports(__name__)
 
 __all__ = [
     "Bench",
@@ -55,38 +58,3 @@ __all__ = [
     "simulated",
     "verify",
 ]
-
-# Each name is imported on first use, so that a command pays only for what it needs.
-_MODULES = {
-    "calibration.files": "load_rig save_rig",
-    "calibration.rig": "Rig",
-    "patterns.decoding.result": "Reason",
-    "patterns.errors": "ScannerError ScannerWarning",
-    "scanner.batching.workflow": "batch",
-    "scanner.calibrating.workflow": "calibrate",
-    "scanner.capture.bench": "Bench",
-    "scanner.clouds.cloud": "Cloud",
-    "scanner.clouds.mesh": "Mesh",
-    "scanner.clouds.points": "Points",
-    "scanner.comparing": "compare",
-    "scanner.inputs.geometry": "as_points clean mesh",
-    "scanner.inputs.recordings": "inspect load reconstruct",
-    "scanner.merging": "merge",
-    "scanner.recordings.recording": "Recording",
-    "scanner.reports.workflow": "report",
-    "scanner.setup": "connect",
-    "scanner.setup.doctoring": "doctor",
-    "scanner.simulation.bench": "simulated",
-    "scanner.verification": "verify",
-}
-_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
-
-if not _TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'scanner' has no attribute {name!r}")
-        return getattr(_import_module(_HOMES[name]), name)
-
-    def __dir__() -> list[str]:
-        return __all__

@@ -4,72 +4,102 @@ Kernels release the GIL and work on a band of rows, and plain threads run the ba
 threading layers are avoided on purpose: depending on which one a machine picks, they hang after a
 fork or abort when two threads call at once.
 
-Numba renews a cached kernel only when the kernel's own file changes. So the name that a kernel is cached
-under holds a stamp of every file whose helpers its module imports.
+Numba takes half a second to import, so it waits until a kernel is first called.
 """
 
+import functools
+import os
 import threading
-import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.core import event
-
-from patterns.shared.kernel_cache import load_quickly
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Everything that lets loops vectorise, but not the flags that assume there is no NaN or infinity.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy"}
 _BANDS_PER_THREAD = 6
 _MIN_BAND_ROWS = 16
+
+_making = threading.RLock()
+_announcements: list[Callable[[], object]] = []
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and keep the result on disk."""
-    helpers = (getattr(each, "py_func", None) for each in function.__globals__.values())
-    if files := sorted(
-        {helper.__code__.co_filename for helper in helpers if helper} - {function.__code__.co_filename}
-    ):
-        function.__qualname__ += f"_{zlib.crc32(b''.join(Path(file).read_bytes() for file in files)):08x}"
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        return cast(Function, load_quickly(numba.njit(cache=True, **options)(function)))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _Jitted(function, cache=True, nogil=True))
 
 
 def inline(function: Function) -> Function:
     """A helper of a kernel. It is compiled into its callers."""
     # It cannot allocate, and so need not count references, which threads would contend for.
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
+    return cast(Function, _Jitted(function, forceinline=True, no_cpython_wrapper=True, _nrt=False))
+
+
+class _Jitted:
+    """Stands for numba's dispatcher, in Python and in other kernels, and makes it when it is needed."""
+
+    __qualname__: str
+
+    def __init__(self, function: Callable[..., object], **options: object) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self.targetoptions = function, _OPTIONS | options
+        self._made: Any = None
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self._dispatcher()(*args, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") and name != "_numba_type_":  # by which numba types a call from a kernel
+            raise AttributeError(name)
+        return getattr(self._dispatcher(), name)
+
+    def __reduce__(self) -> str:
+        return self.__qualname__
+
+    def _dispatcher(self) -> Any:
+        if self._made is None:
+            from patterns.shared.kernel_cache import dispatcher
+
+            with _making:
+                if self._made is None:
+                    _listen_for_compiling()
+                    self._made = dispatcher(self.py_func, self.targetoptions)
+        return self._made
 
 
 @contextmanager
 def announce_compiling(announce: Callable[[], object]) -> Iterator[None]:
     """Call ``announce`` once if a kernel is not in the cache, before the wait begins."""
-    waiting = [announce]
+    _announcements.append(announce)
+    try:
+        yield
+    finally:
+        if announce in _announcements:
+            _announcements.remove(announce)
+
+
+@functools.cache
+def _listen_for_compiling() -> None:
+    from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:
-            if waiting:
-                waiting.pop()()
+            while _announcements:
+                _announcements.pop()()
 
         def on_end(self, _: Any) -> None:
             """Nothing to say."""
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    event.register("numba:compile", Listener())
 
 
 def thread_count() -> int:
     """The usable cores, or NUMBA_NUM_THREADS where that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    if (stated := os.environ.get("NUMBA_NUM_THREADS", "").strip()).isdecimal():
+        return max(1, int(stated))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def over_rows(height: int, work: Callable[[int, int], object]) -> None:

@@ -1,18 +1,33 @@
-"""Load cached kernels without first setting up numba's whole compiler.
+"""Keep compiled kernels on disk: under a name that changes with what they are made of, and quick to load."""
 
-Before its first cache look-up numba imports every lowering rule and scipy.linalg, which takes longer
-than a whole reconstruction. Finished machine code needs only numba's runtime. This leans on numba's
-internals, so it is used only with the versions that it was checked against; others just start slower.
-"""
-
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numba
 
+from patterns.shared.kernel_stamp import stamp
+
 _CHECKED_VERSIONS = {(0, 68)}
 
 
-def load_quickly(dispatcher: Any) -> Any:
+def dispatcher(function: Callable[..., object], options: Mapping[str, Any]) -> Any:
+    if not options.get("cache"):
+        return numba.njit(**options)(function)
+    # Numba renews a cached kernel only when the kernel's own file changes, or its name.
+    function.__qualname__ += f"_{stamp(function, options)}"
+    try:
+        return _load_quickly(numba.njit(**options)(function))
+    except RuntimeError:  # neither the install nor the user's cache folder can be written
+        return numba.njit(**{**options, "cache": False})(function)
+
+
+def _load_quickly(dispatcher: Any) -> Any:
+    """Load cached kernels without first setting up numba's whole compiler.
+
+    Before its first cache look-up numba imports every lowering rule and scipy.linalg, which takes longer
+    than a whole reconstruction. Finished machine code needs only numba's runtime. This leans on numba's
+    internals, so it is used only with the versions that it was checked against; others just start slower.
+    """
     if tuple(numba.version_info.short) not in _CHECKED_VERSIONS or numba.config.DISABLE_JIT:
         return dispatcher
     from numba.core.runtime import rtsys

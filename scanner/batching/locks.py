@@ -8,8 +8,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from numba.core import event
-
 _POLL_SECONDS = 0.01
 
 
@@ -47,6 +45,8 @@ def compiling_in_turn(path: Path) -> Iterator[None]:
 
     Numba looks into its cache under that lock, so those who waited find the kernel there.
     """
+    from numba.core import event
+
     guard, held, depth = threading.Lock(), ExitStack(), 0
 
     class Listener(event.Listener):  # type: ignore[misc]

@@ -5,12 +5,19 @@
 Checked against an emulator and recorded traffic, not on hardware.
 """
 
-from scanner.devices.lightcrafter import firmware, values
-from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.errors import CommandError, LinkError, ProtocolError, SettingError
-from scanner.devices.lightcrafter.planner import SequencePlan, plan_sequence
-from scanner.devices.lightcrafter.projector import LightCrafterProjector
-from scanner.devices.lightcrafter.upload import Uploader, UploadError
+from typing import TYPE_CHECKING
+
+from patterns.shared.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from scanner.devices.lightcrafter import firmware, values
+    from scanner.devices.lightcrafter.client import LightCrafter
+    from scanner.devices.lightcrafter.errors import CommandError, LinkError, ProtocolError, SettingError
+    from scanner.devices.lightcrafter.planner import SequencePlan, plan_sequence
+    from scanner.devices.lightcrafter.projector import LightCrafterProjector
+    from scanner.devices.lightcrafter.upload import Uploader, UploadError
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "CommandError",
