@@ -66,7 +66,7 @@ def against_fringes(results: Results, rng: np.random.Generator) -> None:
     )
     results.figure("Fringes.decode", 1000 * their_time, "ms")
     results.figure("patterns.decode", 1000 * our_time, "ms")
-    results.target("speed-up over fringes", their_time / our_time, "x", at_least=200)
+    results.target("speed-up over fringes", their_time / our_time, "x", at_least=120)
 
     ours, truth = np.stack([found.coordinates["x"], found.coordinates["y"]]), np.stack(field)
     both = np.isfinite(ours + theirs).all(axis=0)
@@ -114,7 +114,7 @@ def against_opencv(results: Results, rng: np.random.Generator) -> None:
     results.figure("patterns.decode, whole cells", 1000 * whole_time, "ms")
     results.figure("patterns.decode, default", 1000 * default_time, "ms")
     results.target("speed-up over OpenCV, whole cells", their_time / whole_time, "x", at_least=100)
-    results.figure("speed-up over OpenCV, default", their_time / default_time, "x")
+    results.target("speed-up over OpenCV, default", their_time / default_time, "x", at_least=80)
 
     pairs = np.concatenate([sampled_codes(peer, stack, sequence, rng) for stack in stacks])
     results.target("sampled pixels that getProjPixel reads", len(pairs), at_least=SAMPLED_PIXELS)

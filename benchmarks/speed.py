@@ -60,38 +60,36 @@ def _read_and_write(frames: np.ndarray, xyz: np.ndarray, sigma: np.ndarray, firs
             points[3 * i] = points[3 * i + 1] = points[3 * i + 2] = sigmas[i] = total[i]
 
 
+def printed_under_flicker(recording: scanner.Recording) -> scanner.Recording:
+    optics = Optics(camera_blur=1, ambient_level=110, ambient_flicker=0.05)
+    frames = Renderer(printed_scene(), recording.rig, optics=optics).photograph_sequence(recording.sequence)
+    return replace(recording, frames=frames)
+
+
 def against_memory(recording: scanner.Recording, results: Results) -> None:
-    """The floor is a loop that adds the frames' bytes and writes XYZ and sigma. Both sides allocate them."""
+    """The floor is a loop that adds the frames' bytes and writes XYZ and sigma to fresh memory."""
     count, height, width = recording.frames.shape
-    frames = recording.frames.reshape(count, -1)
+    frames, printed = recording.frames.reshape(count, -1), printed_under_flicker(recording)
 
-    def floor(outputs: tuple[np.ndarray, ...] = ()) -> tuple[np.ndarray, ...]:
-        outputs = outputs or tuple(np.empty(n * height * width, np.float32) for n in (3, 1))
+    def floor() -> None:
+        outputs = [np.empty(n * height * width, np.float32) for n in (3, 1)]
         over_rows(height, lambda first, end: _read_and_write(frames, *outputs, first * width, end * width))
-        return outputs
 
-    kept = floor()
-    ours, loop, reusing = median_seconds(
-        lambda: scanner.reconstruct(recording), floor, lambda: floor(kept), repeats=40
-    )
-    results.figure("scanner.reconstruct, 2048x1536, 20 frames", 1000 * ours, "ms")
+    jobs = (partial(scanner.reconstruct, scan) for scan in (recording, printed))
+    plain, corrected, loop = median_seconds(*jobs, floor, repeats=40)
+    results.figure("scanner.reconstruct, 2048x1536, 20 frames", 1000 * plain, "ms")
+    results.figure("the same on print under flicker", 1000 * corrected, "ms")
     results.figure("a loop that only reads the frames and writes new outputs", 1000 * loop, "ms")
-    results.figure("the same loop, into outputs that it keeps", 1000 * reusing, "ms")
-    results.target("reconstruct over the loop with new outputs", ours / loop, "x", at_most=3)
+    results.target("the plain scene over the loop", plain / loop, "x", at_most=2.5)
+    results.target("print under flicker over the loop", corrected / loop, "x", at_most=5)
 
 
-def other_scans(recording: scanner.Recording, results: Results) -> None:
+def with_micro(recording: scanner.Recording, results: Results) -> None:
     rig, micro = recording.rig, make_sequence("lightcrafter", "micro")
     frames = Renderer(spheres_scene(), rig).photograph_sequence(micro)
-    faulty = Renderer(printed_scene(), rig, optics=Optics.realistic(interreflection=False))
-    scans = (
-        recording,
-        replace(recording, sequence=micro, frames=frames),
-        replace(recording, frames=faulty.photograph_sequence(recording.sequence)),
-    )
-    usual, fine, printed = median_seconds(*(partial(scanner.reconstruct, scan) for scan in scans))
+    scans = recording, replace(recording, sequence=micro, frames=frames)
+    usual, fine = median_seconds(*(partial(scanner.reconstruct, scan) for scan in scans))
     results.target("the codec micro over the default", fine / usual, "x", at_most=3)
-    results.figure("print with realistic optics over the plain scene", printed / usual, "x")
 
 
 def at_30_megapixels(recording: scanner.Recording, results: Results) -> None:
@@ -147,7 +145,7 @@ def main() -> None:
     results, recording = Results(), simulated_recording()
     against_memory(recording, results)
     against_numpy(recording, results)
-    other_scans(recording, results)
+    with_micro(recording, results)
     at_30_megapixels(recording, results)
     with tempfile.TemporaryDirectory() as folder:
         whole_command(Path(folder), results)

@@ -21,17 +21,26 @@ def measure() -> dict[str, object]:
     import scanner
     from benchmarks.speed import simulated_recording
     from calibration import _kernels as geometry
+    from patterns.decoding import _fringe_quality, flying_pixels
     from patterns.decoding import _kernels as decoding
-    from patterns.decoding import flying_pixels
 
     job = partial(scanner.reconstruct, simulated_recording((1024, 768)))
     (seconds,) = median_seconds(job)
-    scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_in_line", "_sharpest"}
+    scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_along"}
+    scalar_loops |= {
+        "_opposites",
+        "amplitude_of",
+        "_on_line",
+        "_newton",
+        "project_points",
+        "unproject_grid",
+        "unproject_pixels",
+    }
     packed = {
         f"{module.__name__}.{name}": len(_PACKED.findall(function.inspect_asm(function.signatures[0])))
-        for module in (decoding, flying_pixels, geometry)
+        for module in (decoding, _fringe_quality, flying_pixels, geometry)
         for name, function in vars(module).items()
-        if name.startswith("_") and getattr(function, "signatures", None) and name not in scalar_loops
+        if getattr(function, "signatures", None) and name not in scalar_loops
     }
     return {"seconds": seconds, "packed": packed}
 

@@ -146,7 +146,7 @@ class CodedAxis(NamedTuple):
     sigma: Floats
 
 
-RUN = 512
+RUN = 1024
 _MAX_PASSES = 10
 _OFF_EPIPOLAR_LINE, _OUT_OF_RANGE = Reason.OFF_EPIPOLAR_LINE.value, Reason.OUT_OF_RANGE.value
 
@@ -167,27 +167,23 @@ def triangulate_pixels(
     Each point slides along its epipolar line until its distorted position has the measured coordinate.
     `other` may hold no pixels. `main.sigma` becomes the sigma of depth.
     """
-    work = np.empty((7, RUN + 16), np.float32)
-    s, spread, depth, x, y, dx, dy = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    work = np.empty((2, RUN + 16), np.float32)
+    s, spread = work[0], work[1]
     for start in range(first, end, RUN):
         stop = min(start + RUN, end)
         n, ray_x, ray_y = stop - start, rays[0, start:stop], rays[1, start:stop]
         coordinate, sigma = main.coordinate[start:stop], main.sigma[start:stop]
-        if _all_rejected(reasons[start:stop], sigma, xyz[3 * start : 3 * stop]):
+        own, points = reasons[start:stop], xyz[3 * start : 3 * stop]
+        if _all_rejected(own, sigma, points):
             continue
         for i in range(n):
             s[i] = coordinate[i]
         for _ in range(_MAX_PASSES):
-            _on_line(geometry.line, ray_x, ray_y, s, x, y, dx, dy)
-            _distort(n, geometry, x, y, dx, dy)
-            if not _step(geometry, main.form, coordinate, sigma, x, y, dx, dy, s, spread):
+            if not _step(geometry, main.form, ray_x, ray_y, coordinate, sigma, s, spread):
                 break
         if len(other.coordinate):
-            _on_line(geometry.line, ray_x, ray_y, s, x, y, dx, dy)
-            _distort(n, geometry, x, y, dx, dy)
-            _use_other_axis(geometry, other, start, x, y, dx, dy, s, spread, reasons[start:stop])
-        _depth(geometry, ray_x, ray_y, s, reasons[start:stop], spread, depth, sigma)
-        _store(ray_x, ray_y, depth, reasons[start:stop], xyz[3 * start : 3 * stop])
+            _use_other_axis(geometry, other, start, ray_x, ray_y, s, spread, own)
+        _store(geometry, ray_x, ray_y, s, spread, own, sigma, points)
 
 
 @inline
@@ -196,9 +192,8 @@ def _all_rejected(reasons: Bytes, sigma: Floats, xyz: Floats) -> bool:
     lowest = np.uint8(255)
     for i in range(len(reasons)):
         lowest = min(lowest, reasons[i])
-    if lowest:
-        sigma[:] = np.nan
-        xyz[:] = np.nan
+    for i in range(len(sigma) if lowest else 0):
+        sigma[i] = xyz[3 * i] = xyz[3 * i + 1] = xyz[3 * i + 2] = np.nan
     return bool(lowest)
 
 
@@ -208,54 +203,47 @@ def _form(forms: Parameters, first: int, x: float, y: float) -> float:
 
 
 @inline
-def _on_line(
-    line: Parameters, ray_x: Floats, ray_y: Floats, s: Floats, x: Floats, y: Floats, dx: Floats, dy: Floats
-) -> None:
-    """The normalised point at s, and its rate of change."""
-    for i in range(len(ray_x)):
-        a, b = ray_x[i], ray_y[i]
-        scale = f32(1) / _form(line, 12, a, b)
-        along_x, along_y = _form(line, 0, a, b) * scale, _form(line, 6, a, b) * scale
-        x[i] = along_x * s[i] + _form(line, 3, a, b) * scale
-        y[i] = along_y * s[i] + _form(line, 9, a, b) * scale
-        dx[i], dy[i] = along_x, along_y
+def _on_line(geometry: Geometry, a: float, b: float, s: float, plain: bool) -> tuple[Any, Any, Any, Any]:
+    """The point at s of the ray (a, b, 1), in projector units, and its rate of change."""
+    line = geometry.line
+    scale = f32(1) / _form(line, 12, a, b)
+    along_x, along_y = _form(line, 0, a, b) * scale, _form(line, 6, a, b) * scale
+    x, y = along_x * s + _form(line, 3, a, b) * scale, along_y * s + _form(line, 9, a, b) * scale
+    return _to_pixel(x, y, along_x, along_y, geometry.projector, plain)
 
 
 @inline
-def _distort(n: int, geometry: Geometry, x: Floats, y: Floats, dx: Floats, dy: Floats) -> None:
-    """Turn the points and their rates into projector units."""
-    if geometry.plain:
-        for i in range(n):
-            x[i], y[i], dx[i], dy[i] = _to_pixel(x[i], y[i], dx[i], dy[i], geometry.projector, True)
-    else:
-        for i in range(n):
-            x[i], y[i], dx[i], dy[i] = _to_pixel(x[i], y[i], dx[i], dy[i], geometry.projector, False)
+def _newton(
+    geometry: Geometry, form: Parameters, a: float, b: float, s: float, coordinate: float, plain: bool
+) -> tuple[Any, Any, bool]:
+    """A step; the change of s for each unit of the coordinate, or NaN for a bad point; whether it is long."""
+    (u, v, du, dv), (left, right, top, bottom) = _on_line(geometry, a, b, s, plain), geometry.bounds
+    slope = f32(1) / (form[0] * du + form[1] * dv)
+    step = (coordinate - _form(form, 0, u, v)) * slope
+    at_u, at_v, long = u + step * du, v + step * dv, abs(step) > geometry.last_step
+    good = (at_u > left) & (at_u < right) & (at_v > top) & (at_v < bottom) & (slope > 0) & ~long
+    return step, slope + (f32(0) if good else f32(np.nan)), long
 
 
 @inline
 def _step(
     geometry: Geometry,
     form: Parameters,
+    ray_x: Floats,
+    ray_y: Floats,
     coordinate: Floats,
     sigma: Floats,
-    u: Floats,
-    v: Floats,
-    du: Floats,
-    dv: Floats,
     s: Floats,
     spread: Floats,
 ) -> bool:
     """One Newton step; True if any was long. `spread` is the sigma of s, or NaN for a bad point."""
-    left, right, top, bottom = geometry.bounds
     long_steps = np.int32(0)
-    for i in range(len(coordinate)):
-        slope = f32(1) / (form[0] * du[i] + form[1] * dv[i])
-        step = (coordinate[i] - _form(form, 0, u[i], v[i])) * slope
-        at_u, at_v, long = u[i] + step * du[i], v[i] + step * dv[i], abs(step) > geometry.last_step
-        good = (at_u > left) & (at_u < right) & (at_v > top) & (at_v < bottom) & (slope > 0) & ~long
-        s[i] += step
-        spread[i] = sigma[i] * slope + (f32(0) if good else f32(np.nan))
-        long_steps = np.int32(long_steps + long)
+    for i in range(len(coordinate) if geometry.plain else 0):
+        step, slope, long = _newton(geometry, form, ray_x[i], ray_y[i], s[i], coordinate[i], True)
+        s[i], spread[i], long_steps = s[i] + step, sigma[i] * slope, np.int32(long_steps + long)
+    for i in range(0 if geometry.plain else len(coordinate)):
+        step, slope, long = _newton(geometry, form, ray_x[i], ray_y[i], s[i], coordinate[i], False)
+        s[i], spread[i], long_steps = s[i] + step, sigma[i] * slope, np.int32(long_steps + long)
     return bool(long_steps)
 
 
@@ -264,10 +252,8 @@ def _use_other_axis(
     geometry: Geometry,
     other: CodedAxis,
     start: int,
-    u: Floats,
-    v: Floats,
-    du: Floats,
-    dv: Floats,
+    ray_x: Floats,
+    ray_y: Floats,
     s: Floats,
     spread: Floats,
     reasons: Bytes,
@@ -275,42 +261,39 @@ def _use_other_axis(
     """Weigh in a second coordinate by least squares, and reject points far from their line."""
     form, coordinate, sigma = other.form, other.coordinate[start:], other.sigma[start:]
     for i in range(len(reasons)):
-        rate, miss = form[0] * du[i] + form[1] * dv[i], coordinate[i] - _form(form, 0, u[i], v[i])
+        u, v, du, dv = _on_line(geometry, ray_x[i], ray_y[i], s[i], False)
+        rate, miss = form[0] * du + form[1] * dv, coordinate[i] - _form(form, 0, u, v)
         own, theirs = spread[i] * spread[i], sigma[i] * sigma[i]
         total = theirs + rate * rate * own
         s[i] += miss * rate * own / total
         spread[i] = np.sqrt(own * theirs / total)
-        u[i] = abs(miss) - f32(5) * np.sqrt(total)
-    for i in range(len(reasons)):
-        reasons[i] += _OFF_EPIPOLAR_LINE * ((u[i] > geometry.epipolar_slack) & (reasons[i] == 0))
+        off = abs(miss) - f32(5) * np.sqrt(total) > geometry.epipolar_slack
+        reasons[i] += _OFF_EPIPOLAR_LINE * (off & (reasons[i] == 0))
 
 
 @inline
-def _depth(
+def _store(
     geometry: Geometry,
     ray_x: Floats,
     ray_y: Floats,
     s: Floats,
-    reasons: Bytes,
     spread: Floats,
-    depth: Floats,
+    reasons: Bytes,
     sigma: Floats,
+    xyz: Floats,
 ) -> None:
-    """Each point's depth and its sigma, NaN where it is rejected or impossible."""
+    """Each point and the sigma of its depth, NaN where it is rejected or impossible. `s` becomes the depth."""
     forms, (near, far) = geometry.depth, geometry.depth_range
     for i in range(len(reasons)):
-        forward = _form(forms, 0, ray_x[i], ray_y[i])
-        scale = f32(1) / (forward * s[i] - _form(forms, 3, ray_x[i], ray_y[i]))
+        a, b = ray_x[i], ray_y[i]
+        forward = _form(forms, 0, a, b)
+        scale = f32(1) / (forward * s[i] - _form(forms, 3, a, b))
         z = (forms[6] - forms[7] * s[i]) * scale
         projector_z = z * forward + forms[7]
         possible = (z > near) & (z < far) & (projector_z > 0) & (spread[i] >= 0) & (reasons[i] == 0)
         blank = f32(0) if possible else f32(np.nan)
-        depth[i], sigma[i] = z + blank, spread[i] * abs(projector_z * scale) + blank
-
-
-@inline
-def _store(ray_x: Floats, ray_y: Floats, depth: Floats, reasons: Bytes, xyz: Floats) -> None:
+        z += blank
+        s[i], sigma[i] = z, spread[i] * abs(projector_z * scale) + blank
+        xyz[3 * i], xyz[3 * i + 1], xyz[3 * i + 2] = a * z, b * z, z
     for i in range(len(reasons)):
-        reasons[i] += _OUT_OF_RANGE * ((reasons[i] == 0) & (depth[i] != depth[i]))
-    for i in range(len(reasons)):
-        xyz[3 * i], xyz[3 * i + 1], xyz[3 * i + 2] = ray_x[i] * depth[i], ray_y[i] * depth[i], depth[i]
+        reasons[i] += _OUT_OF_RANGE * ((reasons[i] == 0) & (s[i] != s[i]))

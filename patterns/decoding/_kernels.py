@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.decoding._fringe_quality import EXCESS_STEPS, remove_flicker, store_contrast, weigh_residual
+from patterns.decoding._fringe_quality import (
+    EXCESS_STEPS,
+    HARMONICS,
+    ROW,
+    RUN,
+    remove_flicker,
+    store_contrast,
+    sum_harmonics,
+    sum_twelve_steps,
+    weigh_residual,
+)
 from patterns.decoding.result import Reason
 from patterns.shared.jit import inline, kernel
 
@@ -49,7 +59,7 @@ class AxisPlan(NamedTuple):
     fringes: NDArray[Any]  # FRINGE rows
     weights: Floats  # (2, frames): each frame's share of B cos φ and B sin φ
     finest: int  # the fringe block whose amplitude is the contrast
-    harmonics: Floats  # (steps and padding, 2, 2): the same for its 2nd and 3rd harmonics. May be empty
+    harmonics: Floats  # (steps, 4): the same for its 2nd and 3rd harmonics. May be empty
     plain_frames: NDArray[np.int64]  # white and black, which give the contrast when there are no fringes
     stripes: NDArray[Any]  # STRIPES rows; a cell's centre is (code + centre) cells
     words: NDArray[np.uint32]  # the Gray blocks' tables, end to end
@@ -70,8 +80,6 @@ class Sensor(NamedTuple):
     min_contrast: np.float32
 
 
-RUN = 1024
-_PADDING = 80
 RIPPLE_NODES = 512
 # A pixel is lit if its contrast is this many times the noise of one frame...
 LIT_SIGMAS = 3.0
@@ -105,13 +113,14 @@ def decode_pixels(
 ) -> None:
     """Decode pixels first to end of (frames, pixels)."""
     fringe_count, block_count = len(plan.fringes), plan.mixes.shape[1]
-    # A row for each block and one for a beat. The padding keeps rows from sharing cache sets.
-    turns = np.empty((block_count + 1, RUN + _PADDING), np.float32)
-    variances = np.empty((block_count + 1, RUN + _PADDING), np.float32)
-    work = np.empty((13, RUN + _PADDING), np.float32)
+    # A row for each block and one for a beat.
+    turns = np.empty((block_count + 1, ROW), np.float32)
+    variances = np.empty((block_count + 1, ROW), np.float32)
+    work = np.empty((6, ROW), np.float32)
     level, power, position, variance = work[0], work[1], work[2], work[3]
-    cosine, sine, mean, penalty = work[4], work[5], work[6], work[7]
-    spare, spare_bits = work[8:], work[8].view(np.int32)
+    penalty, spare, spare_bits = work[4], work[5], work[5].view(np.int32)
+    sums, samples = np.empty(HARMONICS + 4 * ROW, np.float32), np.empty(12 * ROW, frames.dtype)
+    cosine, sine, mean = sums, sums[ROW:], sums[2 * ROW :]
     faults, entries = np.empty(RUN, np.int32), np.empty(RUN, np.int32)
     bits, margin = np.empty((4, RUN), np.uint8), np.empty(RUN, frames.dtype)
     for b in range(fringe_count, block_count):
@@ -121,13 +130,24 @@ def decode_pixels(
     for start in range(first, end, RUN):
         stop = min(start + RUN, end)
         n, mid_level = stop - start, shading[start:stop]
+        own_excess, own_contrast = excess[start:stop], contrast[start:stop]
+        own_coordinate, own_sigma, own_reasons = (
+            coordinate[start:stop],
+            sigma[start:stop],
+            reasons[start:stop],
+        )
         for i in range(n):
             level[i] = power[i] = faults[i] = 0
-        excess[start:stop] = EXCESS_STEPS
+            own_excess[i] = EXCESS_STEPS
 
         for b in range(fringe_count):
             fringes, clipped = plan.fringes[b], bits[0]
-            peak = _sum_fringes(frames, start, stop, fringes, plan.weights, cosine, sine, mean)
+            if twelve := b == plan.finest and fringes.steps == 12:
+                peak = sum_twelve_steps(
+                    frames, start, stop, fringes.first, plan.weights, plan.harmonics, samples, sums
+                )
+            else:
+                peak = _sum_fringes(frames, start, stop, fringes, plan.weights, cosine, sine, mean)
             refit = peak >= sensor.clip_level and _count_clipped(
                 frames, start, stop, fringes, sensor, clipped
             )
@@ -137,7 +157,7 @@ def decode_pixels(
                 )
             flickers, rippled = flicker[b, 0] != 0, ripples[b, 0] == ripples[b, 0]
             if flickers:
-                remove_flicker(n, flicker[b], fringes.steps, mean, cosine, sine)
+                remove_flicker(n, flicker[b], fringes.steps, sums)
             _phase(n, cosine, sine, turns[b])
             _phase_variance(n, cosine, sine, mean, fringes.steps, sensor, variances[b], level, power, faults)
             if refit:
@@ -147,32 +167,23 @@ def decode_pixels(
             if b == plan.finest:
                 # Each of these leaves a residual that is no error of the phase any more.
                 if len(plan.harmonics) and not (flickers or rippled or (refit and not fringes.clips_allowed)):
-                    weigh_residual(
-                        frames,
-                        start,
-                        stop,
-                        fringes,
-                        plan.harmonics,
-                        cosine,
-                        sine,
-                        spare,
-                        variances[b],
-                        excess[start:stop],
-                    )
-                _power(n, cosine, sine, spare[0])
-                store_contrast(spare[0], spare_bits, contrast[start:stop])
+                    if not twelve:
+                        sum_harmonics(frames, start, stop, fringes, plan.harmonics, sums)
+                    weigh_residual(sums, variances[b], spare, own_excess)
+                _power(n, cosine, sine, spare)
+                store_contrast(spare, spare_bits, own_contrast)
         for frame in plan.level_frames:
             _add_scaled(frames[frame, start:stop], f32(1), level)
         _finish_level(f32(1 / (fringe_count + len(plan.level_frames))), level, mid_level)
         if fringe_count == 0:
             _stripe_power(frames, start, stop, plan.stripes[0], mid_level, margin, power)
-            _plain_power(frames, start, stop, plan.plain_frames, power, spare[0])
-            store_contrast(spare[0], spare_bits, contrast[start:stop])
+            _plain_power(frames, start, stop, plan.plain_frames, power, spare)
+            store_contrast(spare, spare_bits, own_contrast)
         _flag_dim(n, level, power, sensor, LIT_SIGMAS if fringe_count else FRINGE_SIGMAS, faults)
 
         if _all_dim(n, faults):  # spares reading the Gray frames of a dark background
-            coordinate[start:stop] = sigma[start:stop] = np.nan
-            reasons[start:stop] = _SHADOW
+            for i in range(n):
+                own_coordinate[i], own_sigma[i], own_reasons[i] = np.nan, np.nan, _SHADOW
             continue
 
         for b in range(fringe_count, block_count):
@@ -192,15 +203,7 @@ def decode_pixels(
             else:
                 _unwrap(n, stage, turns[stage.row], variances[stage.row], position, variance, faults)
 
-        _store(
-            position,
-            variance,
-            faults,
-            plan.extent,
-            coordinate[start:stop],
-            sigma[start:stop],
-            reasons[start:stop],
-        )
+        _store(position, variance, faults, plan.extent, own_coordinate, own_sigma, own_reasons)
 
 
 @inline

@@ -30,6 +30,7 @@ _BUMP_AT_CREASE = np.array([1, -1, -1, 0.5, 0.5, 0, 0])
 _ROUGHNESS = np.array([1, 0, 0, 0, 0, -0.5, -0.5])
 _NEAR_CLIPPING = 0.97
 _BLOCKS_A_SIDE = 16
+_SETTLED = 0.02  # standard errors: a step of the fit that needs no other
 _SURE, _CLEAR = 25.0, 6.0  # standard errors: to stop at the first effort, and to be believed at all
 _RARER_KIND, _AGREEMENT = 0.1, 2.0  # edges that brighten and edges that darken must both be there, and agree
 _ROUGHER = 1.03  # the correction may add noise, but no more than this
@@ -44,12 +45,12 @@ def measure_blur_variance(
     noise_share: float,
     rows: Array,
     down: bool,
-    corrected: Callable[[float, Array, Array], Array],
+    shifts: Callable[[float, Array, Array], Array],
 ) -> tuple[float | None, float]:
     """s² in pixels², or None unless the evidence is clear; and the most that the evidence allows.
 
     The stripes are crossed ``down`` or sideways.
-    ``corrected(variance, ys, xs)`` gives the coordinate at those pixels with a blur of that variance undone.
+    ``shifts(variance, ys, xs)`` gives what a blur of that variance adds to the coordinate at those pixels.
     The right variance leaves no bump where an edge is crossed. Clipped pixels show a false edge.
     """
     height, width = contrast.shape
@@ -77,9 +78,11 @@ def measure_blur_variance(
 
         seen, variance = images.coordinate[ys, xs].astype(np.float64), 1.0
         for _ in range(2):
-            unit = (seen - corrected(variance, ys, xs)) / variance
+            unit = shifts(variance, ys, xs) / variance
             slope, error, weight = _slope(_mixed(_BUMP, unit), _mixed(_BUMP, seen), sigma, blocks)
             variance = float(np.clip(slope, 0.1, _LARGEST_VARIANCE))
+        if not 0.1 - 3 * error <= slope <= _LARGEST_VARIANCE + 3 * error:
+            return None, bound
         clear = _CLEAR * error < slope == variance and all(
             _both_kinds_agree(_mixed(_BUMP, unit), _mixed(mix, unit), _mixed(mix, seen), weight, slope)
             for mix in (_BUMP, _BUMP_AT_CREASE)
@@ -90,7 +93,7 @@ def measure_blur_variance(
         clear &= after < _ROUGHER * before
         found = slope if clear else None
         possible = 0.1 - 3 * error <= slope <= _LARGEST_VARIANCE + 3 * error
-        if (clear and slope > _SURE * error) or not possible or len(rows) * width <= searched:
+        if (clear and slope > _SURE * error) or len(rows) * width <= searched:
             break
     return found, bound
 
@@ -148,14 +151,17 @@ def _slope(unit: Array, seen: Array, sigma: Array, blocks: Array) -> tuple[float
         off = pull * np.sqrt(worth / (evidence + 1e-12))
         worth *= _tukey(off, median(abs(off[evidence > 0.2 * evidence.mean()])) * 0.6)
         total, weight = np.sum(worth * evidence) + 1e-12, weight * worth[blocks]
-        slope += float(np.sum(worth * pull) / total)
+        step = float(worth @ pull / total)
+        slope += step
         enough = total**2 > _FEWEST_BLOCKS * np.sum((worth * evidence) ** 2)
         error = 1.5 * float(np.sqrt(np.sum((worth * pull) ** 2)) / total) if enough else np.inf
+        if enough and abs(step) < _SETTLED * error:
+            break
     return slope, error, weight
 
 
 def _tukey(residuals: Array, usual: float) -> Array:
-    return np.asarray(np.clip(1 - (residuals / (7 * usual + 1e-9)) ** 2, 0, 1) ** 2)
+    return np.asarray(np.maximum(1 - (residuals / (7 * usual + 1e-9)) ** 2, 0) ** 2)
 
 
 def _both_kinds_agree(bump: Array, unit: Array, seen: Array, weight: Array, slope: float) -> bool:

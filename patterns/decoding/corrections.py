@@ -16,13 +16,11 @@ from patterns.blocks import Phase
 from patterns.decoding._fringe_quality import LOG_STEPS
 from patterns.decoding._kernels import AxisPlan, Sensor
 from patterns.decoding.camera_blur import measure_blur_variance
-from patterns.decoding.contrast_distortion import PIXEL_VARIANCE, Distortion, correct_rows
+from patterns.decoding.contrast_distortion import PIXEL_VARIANCE, Distortion, shifts_at, undistort
 from patterns.decoding.exposures import AxisImages, Quality
 from patterns.decoding.sampling import measured_rows, median, spread, typical_slopes
 from patterns.decoding.scatter import widen_sigma
 from patterns.decoding.stripe_errors import remove_stripe_errors
-from patterns.shared.arrays import empty_together
-from patterns.shared.jit import over_rows
 
 Array = NDArray[Any]
 
@@ -90,15 +88,17 @@ class DecodedAxis:
     def noise_share(self) -> float:
         return 2 / self.fringes.steps if self.fringes else 0.5
 
+    def distortion(self, variance: float, doubt: float) -> Distortion:
+        wavenumber = 2 * np.pi / self.fringes.period if self.fringes else 0
+        terms = variance, doubt, *self.slopes, wavenumber, self.cell, self.noise_share, self.least_gradient
+        return Distortion(*np.array(terms, np.float32))
+
 
 def seen_blur_variance(axis: DecodedAxis) -> tuple[float | None, float]:
     def trial(variance: float, ys: Array, xs: Array) -> Array:
-        rows, at = np.unique(ys, return_inverse=True)
-        only = np.zeros((len(rows), axis.images.sigma.shape[1]), np.uint8)
-        only[at.reshape(ys.shape), xs] = 1
-        return np.asarray(
-            _undistorted(axis, variance, 0, rows, only, only.copy())[0][at.reshape(ys.shape), xs]
-        )
+        places = (each.astype(np.int32).ravel() for each in (ys, xs))
+        model = axis.distortion(variance, 0)
+        return shifts_at(axis.images, axis.quality.contrast, axis.sensor, model, *places)[0].reshape(ys.shape)
 
     if not any(axis.slopes):
         return None, math.inf
@@ -107,44 +107,18 @@ def seen_blur_variance(axis: DecodedAxis) -> tuple[float | None, float]:
     return measure_blur_variance(*inputs, axis.rows, down, trial)
 
 
-def corrected(axis: DecodedAxis, blur: Blur) -> tuple[AxisImages, dict[str, float]]:
-    """The images, and the size of each correction. In a raw scan no coordinate moves, and sigma says so."""
+def correct(axis: DecodedAxis, blur: Blur) -> dict[str, float]:
+    """Correct in place, and give each correction's size. In a raw scan nothing moves, and sigma says so."""
     images, fringes = axis.images, axis.fringes
     sizes: dict[str, float] = {}
     if not any(axis.slopes):
-        return images, {}
+        return sizes
     doubt = math.hypot(_BLUR_DOUBT * blur.applied, blur.likely - blur.applied)
-    rows, every = np.arange(len(images.sigma)), np.zeros((0, 0), np.uint8)
-    coordinate, (count, squares) = _undistorted(axis, blur.applied, doubt, rows, every, axis.quality.excess)
-    images = images._replace(coordinate=coordinate)
-    if count:
-        sizes |= {"camera_blur_px": blur_px(blur.applied), "contrast_units": math.sqrt(squares / count)}
+    if size := undistort(images, axis.quality, axis.sensor, axis.distortion(blur.applied, doubt)):
+        sizes |= {"camera_blur_px": blur_px(blur.applied), "contrast_units": size}
     repeat, extent = fringes.period / fringes.steps if fringes else 0.0, float(axis.plan.extent)
     if not blur.raw and (size := remove_stripe_errors(images, extent, axis.slopes, axis.cell, repeat)):
         sizes["stripe_units"] = size
     if (factor := widen_sigma(images, axis.quality, axis.sensor, fringes.steps if fringes else 0)) > 1:
         sizes["sigma_factor"] = factor
-    return images, sizes
-
-
-def _undistorted(
-    axis: DecodedAxis, variance: float, doubt: float, rows: Array, only: Array, excess: Array
-) -> tuple[Array, Array]:
-    wavenumber = 2 * np.pi / axis.fringes.period if axis.fringes else 0
-    terms = [
-        variance,
-        doubt,
-        *axis.slopes,
-        wavenumber,
-        axis.cell,
-        axis.noise_share,
-        axis.least_gradient,
-    ]
-    images, model = axis.images, Distortion(*np.array(terms, np.float32))
-    inputs = (images.coordinate, images.sigma, axis.quality.contrast, images.shading, axis.sensor, model)
-    (out,), totals = empty_together((excess.shape, np.float32)), np.zeros((len(rows), 2))
-    over_rows(
-        len(rows),
-        lambda a, b: correct_rows(*inputs, rows[a:b], only[a:b], out[a:b], excess[a:b], totals[a:b]),
-    )
-    return out, totals.sum(axis=0)
+    return sizes

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from patterns.blocks import Phase
 from patterns.decoding._fringe_quality import EXCESS_STEPS
 from patterns.decoding._kernels import RIPPLE_NODES, Sensor, decode_pixels
 from patterns.decoding.contrast_distortion import PIXEL_VARIANCE
-from patterns.decoding.corrections import Blur, DecodedAxis, blur_px, corrected, seen_blur_variance
+from patterns.decoding.corrections import Blur, DecodedAxis, blur_px, correct, seen_blur_variance
 from patterns.decoding.exposures import AxisImages, Quality, merge_exposures
 from patterns.decoding.flicker import measure_flicker
-from patterns.decoding.flying_pixels import blank_rejected, mark_flying_pixels, widen_at_bends
+from patterns.decoding.flying_pixels import blank_rejected, judge_bends
 from patterns.decoding.fringe_orders import number_fringes
 from patterns.decoding.gamma import Ripple, measure_ripples, ripple_table
 from patterns.decoding.ghosts import reject_ghosts
@@ -64,8 +65,7 @@ def decode(
         camera_blur=camera_blur,
         raw=raw,
     )
-    for image in (*found.coordinates.values(), *found.sigmas.values()):
-        blank_rejected(found.reasons, image)
+    blank_rejected(found.reasons, *found.coordinates.values(), *found.sigmas.values())
     return found
 
 
@@ -78,8 +78,12 @@ def decode_unblanked(
     whole_cells: bool = False,
     camera_blur: float | None = None,
     raw: bool = False,
+    meanwhile: Callable[[], object] | None = None,
 ) -> Correspondences:
-    """As `decode`, but a rejected pixel may still hold a number. It saves a pass over the images."""
+    """As `decode`, but a rejected pixel may still hold a number. It saves a pass over the images.
+
+    ``meanwhile`` is called once, in this thread, while the other cores read the frames.
+    """
     check_blur(camera_blur)
     stacks = np.split(checked_frames(frames, sequence, exposures), exposures)
     for name in sequence.axes:
@@ -93,7 +97,10 @@ def decode_unblanked(
         gammas += [ripple.gamma for ripple in ripples.values()]
         axes = {}
         for name in sequence.axes:
-            axes[name], flicker = _decode_axis(stack, sequence, name, sensor, ripples, whole_cells, raw)
+            axes[name], flicker = _decode_axis(
+                stack, sequence, name, sensor, ripples, whole_cells, raw, meanwhile
+            )
+            meanwhile = None
             found.append({"flicker_share": flicker} if flicker else {})
         refined = {name: axis for name, axis in axes.items() if axis.fringes or not whole_cells}
         evidence = [seen_blur_variance(axis) for axis in refined.values()]
@@ -101,8 +108,8 @@ def decode_unblanked(
         blur = Blur(stated, statistics.mean(seen) if seen else None, raw, bound)
         found.append({"seen_blur_px": blur_px(blur.likely)} if seen else {})
         for name, axis in axes.items():
-            images, sizes = corrected(axis, blur) if name in refined else (axis.images, {})
-            found.append(sizes)
+            images = axis.images
+            found.append(correct(axis, blur) if name in refined else {})
             if exposures > 1:  # they are weighed by their whole sigmas
                 np.multiply(images.sigma, axis.quality.excess / np.float32(EXCESS_STEPS), out=images.sigma)
                 axis.quality.excess[:] = EXCESS_STEPS
@@ -112,16 +119,21 @@ def decode_unblanked(
     for images in merged.values():
         if images is not first:
             np.copyto(first.reasons, images.reasons, where=first.reasons == 0)
+    sigmas = {name: images.sigma for name, images in merged.items()}
     for name, (coordinate, sigma, *_) in merged.items():
+        if name in refined or not keep_flying:
+            (widened,), marked = (
+                empty_together((sigma.shape, np.float32)),
+                first.reasons[: 0 if keep_flying else None],
+            )
+            judge_bends(coordinate, sigma, axes[name].quality.excess, blur.likely, marked, widened)
+            sigmas[name] = widened if name in refined else sigma
         if not keep_flying:
-            mark_flying_pixels(coordinate, sigma, first.reasons)
             reject_islands(coordinate, sigma, first.reasons, math.hypot(*axes[name].slopes))
-        if name in refined:
-            widen_at_bends(coordinate, sigma, axes[name].quality.excess, blur.likely)
     return Correspondences(
         projector=sequence.projector,
         coordinates={axis: images.coordinate for axis, images in merged.items()},
-        sigmas={axis: images.sigma for axis, images in merged.items()},
+        sigmas=sigmas,
         reasons=first.reasons,
         shading=first.shading,
         gamma=statistics.median(gammas) if gammas else None,
@@ -146,6 +158,7 @@ def _decode_axis(
     ripples: dict[Phase, Ripple],
     whole_cells: bool,
     raw: bool,
+    meanwhile: Callable[[], object] | None,
 ) -> tuple[DecodedAxis, float]:
     """The axis, and the flicker that was taken from its fringes as a share of the mean level."""
     count, height, width = stack.shape
@@ -156,12 +169,13 @@ def _decode_axis(
     inputs = (stack.reshape(count, -1), plan, sensor, tables.reshape(-1, RIPPLE_NODES + 2), flicker)
 
     shape = (height, width)
-    # A cloud keeps these three and lets the others go.
-    kept = empty_together((shape, np.float32), (shape, np.uint8), (shape, stack.dtype))
-    coordinate, *others = empty_together((shape, np.float32), (shape, np.uint16), (shape, np.uint8))
-    images, quality = AxisImages(coordinate, *kept), Quality(*others)
+    kept = empty_together((shape, np.uint8), (shape, stack.dtype))  # a cloud lets the others go
+    coordinate, sigma, *others = empty_together(*((shape, kind) for kind in ("f4", "f4", "u2", "u1")))
+    images, quality = AxisImages(coordinate, sigma, *kept), Quality(*others)
     outputs: list[Any] = [image.ravel() for image in (*images, *quality)]
-    over_rows(height, lambda first, end: decode_pixels(*inputs, first * width, end * width, *outputs))
+    over_rows(
+        height, lambda first, end: decode_pixels(*inputs, first * width, end * width, *outputs), meanwhile
+    )
 
     number_fringes(stack, sequence, axis, sensor, images)
     if plan.wrap_period:

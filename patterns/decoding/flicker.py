@@ -47,7 +47,7 @@ def _measure(frames: Array, weights: Array, sensor: Sensor) -> Array:
             1
         )
         values = frames[:, rows[inside], columns[inside]].astype(np.float32)
-        phasor, level = np.einsum("k,kls->ls", weights, values), values.mean(axis=0)
+        phasor, level = _phasors(weights, values), values.mean(axis=0)
         noise = np.sqrt((sensor.dark_variance + sensor.gain * level) * 2 / steps) / (abs(phasor) + 1e-6)
         sound = ((noise < 1 / _AMPLITUDE_SIGMAS) & (values.max(axis=0) < sensor.clip_level)).all(axis=1)
         return phasor[sound], level[sound], noise[sound]
@@ -78,24 +78,39 @@ def _measure(frames: Array, weights: Array, sensor: Sensor) -> Array:
     return terms
 
 
+def _phasors(weights: Array, values: Array) -> Array:
+    real, imaginary = (np.einsum("k,kls->ls", part, values) for part in (weights.real, weights.imag))
+    return np.asarray(real + 1j * imaginary)
+
+
 def _fit(ripple: Array, phasor: Array, level: Array, noise: Array, steps: int) -> tuple[Array, float, float]:
     """The three multiples, and the amplitude of the ripple of once a turn with its standard error."""
     unit, ratio = phasor / abs(phasor), (level.sum(axis=1) / abs(phasor).sum(axis=1))[:, None]
     usual = median(ratio)
     # The last wave is that of gamma, which is only kept out of the others.
-    waves = np.stack([unit * ratio / usual, unit * (ratio / usual - 1), unit**2, unit**steps], axis=-1)
-    design = np.concatenate([waves.real, waves.imag], axis=-1)
-    design, ripple = design - design.mean(axis=1, keepdims=True), ripple - ripple.mean(axis=1, keepdims=True)
-    left, prior = ripple, np.tile([1e-9, 3e-3, 1e-9, 1e-9], 2)  # the second is often not determined
+    waves = unit * (ratio / usual), unit * (ratio / usual - 1), unit * unit, _power(unit, steps)
+    across = np.stack([*(wave.real for wave in waves), *(wave.imag for wave in waves)], axis=1)
+    across -= across.mean(axis=2, keepdims=True)
+    ripple = ripple - ripple.mean(axis=1, keepdims=True)
+    # Only the lines' weights change from round to round, so each line is summed up once.
+    design, floor = across.swapaxes(1, 2).copy(), np.mean(noise**2, axis=1)
+    normals, sides, squares = across @ design, (across @ ripple[..., None])[..., 0], np.sum(ripple**2, axis=1)
+    left, prior = squares, np.diag(np.tile([1e-9, 3e-3, 1e-9, 1e-9], 2))  # the second is often not determined
     for _ in range(3):
-        variance = np.maximum(np.mean(left**2, axis=1), np.mean(noise**2, axis=1))
-        weighted = design / variance[:, None, None]
-        normal = np.einsum("lsi,lsj->ij", weighted, design)
-        inverse = np.linalg.inv(normal + np.diag(prior) * normal[0, 0] + 1e-9 * np.eye(8))
-        solution = inverse @ np.einsum("lsi,ls->i", weighted, ripple)
-        left = ripple - design @ solution
+        weights = 1 / np.maximum(left / ripple.shape[1], floor)
+        normal = np.einsum("l,lij->ij", weights, normals)
+        inverse = np.linalg.inv(normal + prior * normal[0, 0] + 1e-9 * np.eye(8))
+        solution = inverse @ (weights @ sides)
+        unexplained = sides - np.einsum("lij,j->li", normals, solution)
+        left = squares - (sides + unexplained) @ solution
     # The error comes from how much the lines disagree.
-    pulls = np.einsum("lsi,ls->li", weighted, left) @ inverse[:, [0, 4]]
+    pulls = (weights[:, None] * unexplained) @ inverse[:, [0, 4]]
     offset, varying, mirrored, _ = solution[:4] + 1j * solution[4:]
     terms = np.array([(offset + varying) / usual, -varying, mirrored])
     return terms, float(abs(offset)), float(np.sqrt(np.sum(pulls**2) / 2))
+
+
+def _power(values: Array, exponent: int) -> Array:
+    """By squaring, which is many times quicker than NumPy's complex power."""
+    half = values if exponent < 4 else _power(values, exponent // 2)
+    return np.asarray(half * half * values if exponent % 2 else half * half)

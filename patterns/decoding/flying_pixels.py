@@ -1,4 +1,4 @@
-"""Reject pixels that lie on no surface: mixed pixels at depth edges, and strays.
+"""Reject pixels that lie on no surface: mixed pixels at depth edges, and strays. Widen sigma at bends.
 
 A pixel stays if, both along its row and down its column, it is in line with two next-door pixels:
 those on one side of it, on the other, or on both. It also must not border a jump, since the light of
@@ -15,6 +15,7 @@ from patterns.decoding.result import Reason
 from patterns.shared.jit import inline, kernel, over_rows
 
 Floats = NDArray[np.float32]
+Bytes = NDArray[np.uint8]
 f32 = np.float32
 
 # "In line" allows a second difference of this many projector units, plus this many sigmas...
@@ -30,15 +31,32 @@ _BEND_ERROR = 0.5
 _FLYING_PIXEL = Reason.FLYING_PIXEL.value
 
 
-def mark_flying_pixels(coordinate: Floats, sigma: Floats, reasons: NDArray[np.uint8]) -> None:
-    """Set the reason of each flying pixel."""
-    if min(coordinate.shape) >= 3:
-        over_rows(len(coordinate), partial(_mark_rows, coordinate, sigma, usual_bend(coordinate), reasons))
+def judge_bends(
+    coordinate: Floats, sigma: Floats, excess: Bytes, blur_variance: float, reasons: Bytes, widened: Floats
+) -> None:
+    """Set the reason of each flying pixel, unless ``reasons`` is empty.
+
+    ``widened`` gets sigma times the excess, with what blur may have done at a step or a crease.
+    """
+    share, usual = f32(_BEND_ERROR * blur_variance), usual_bend(coordinate)
+    reasons = reasons if min(coordinate.shape) >= 3 else reasons[:0]
+    over_rows(
+        len(coordinate), partial(_judge_rows, coordinate, sigma, excess, usual, share, reasons, widened)
+    )
 
 
-def blank_rejected(reasons: NDArray[np.uint8], image: Floats) -> None:
-    """Set the image to NaN wherever there is a reason."""
-    over_rows(len(image), lambda first, end: _blank(reasons[first:end].ravel(), image[first:end].ravel()))
+def mark_flying_pixels(coordinate: Floats, sigma: Floats, reasons: Bytes) -> None:
+    judge_bends(coordinate, sigma, np.zeros_like(reasons), 0, reasons, np.empty_like(sigma))
+
+
+def blank_rejected(reasons: Bytes, *images: Floats) -> None:
+    """Set the images to NaN wherever there is a reason."""
+
+    def blank(first: int, end: int) -> None:
+        for image in images:
+            _blank(reasons[first:end], image[first:end])
+
+    over_rows(len(reasons), blank)
 
 
 def usual_bend(coordinate: Floats) -> np.float32:
@@ -54,95 +72,69 @@ def usual_bend(coordinate: Floats) -> np.float32:
 
 
 @inline
-def _in_line(a: float, b: float, centre: float, d: float, e: float, limit: np.float32) -> bool:
-    before, around, after = a + centre - (b + b), b + d - (centre + centre), centre + e - (d + d)
-    in_line = (abs(before) < limit) | (abs(around) < limit) | (abs(after) < limit)
+def _along(
+    a: float, b: float, centre: float, d: float, e: float, limit: np.float32, most: np.float32
+) -> tuple[bool, np.float32]:
+    """Whether the centre is in line, and the largest second difference or ``most``. A hole counts for nothing."""
+    before, after = a + centre - (b + b), centre + e - (d + d)
+    first, around, last = abs(before), abs(b + d - (centre + centre)), abs(after)
+    in_line = (first < limit) | (around < limit) | (last < limit)
     # The middle of a blurred step is straight, but bends one way before it and the other way after.
-    stepping = (before * after < 0) & (abs(before) > limit) & (abs(after) > limit)
-    return bool(in_line & ~stepping & ~(abs(around) > f32(_JUMP_LIMITS) * limit))
+    stepping = (before * after < 0) & (first > limit) & (last > limit)
+    most = f32(first) if first > most else most
+    most = f32(around) if around > most else most
+    most = f32(last) if last > most else most
+    return bool(in_line & ~stepping & ~(around > f32(_JUMP_LIMITS) * limit)), most
 
 
 @kernel
-def _mark_rows(
-    coordinate: Floats, sigma: Floats, usual: np.float32, reasons: NDArray[np.uint8], first: int, end: int
-) -> None:
-    height, width = coordinate.shape
-    outside, padded = np.empty(width, np.float32), np.empty(width + 4, np.float32)
-    outside[:] = padded[:] = np.nan
-    flying = np.empty(width, np.uint8)
-    left_2, left_1, centre, right_1, right_2 = padded, padded[1:], padded[2:], padded[3:], padded[4:]
-    for y in range(first, end):
-        up_2 = coordinate[y - 2] if y >= 2 else outside
-        up_1 = coordinate[y - 1] if y >= 1 else outside
-        down_1 = coordinate[y + 1] if y + 1 < height else outside
-        down_2 = coordinate[y + 2] if y + 2 < height else outside
-        row, row_sigma, row_reasons = coordinate[y], sigma[y], reasons[y]
-        for i in range(width):
-            centre[i] = row[i]
-        for i in range(width):
-            limit = f32(BEND_UNITS) + f32(BEND_SIGMAS) * row_sigma[i]
-            limit = limit if limit > usual else usual
-            across = _in_line(left_2[i], left_1[i], centre[i], right_1[i], right_2[i], limit)
-            down = _in_line(up_2[i], up_1[i], centre[i], down_1[i], down_2[i], limit)
-            flying[i] = 0 if across & down else _FLYING_PIXEL
-        for i in range(width):
-            row_reasons[i] += flying[i] * (row_reasons[i] == 0)
-
-
-def widen_at_bends(
-    coordinate: Floats, sigma: Floats, excess: NDArray[np.uint8], blur_variance: float
-) -> None:
-    """Multiply the excess into sigma, and add what blur may have done at a step or a crease."""
-    share, usual = f32(_BEND_ERROR * blur_variance), usual_bend(coordinate)
-    over_rows(len(coordinate), partial(_widen_rows, coordinate, sigma, excess, usual, share))
-
-
-@inline
-def _sharpest(a: float, b: float, centre: float, d: float, e: float, most: np.float32) -> np.float32:
-    """The largest second difference, or ``most``. A hole counts for nothing."""
-    before, around, after = (
-        abs(a + centre - (b + b)),
-        abs(b + d - (centre + centre)),
-        abs(centre + e - (d + d)),
-    )
-    for bend in (before, around, after):
-        most = f32(bend) if bend > most else most
-    return most
-
-
-@kernel
-def _widen_rows(
+def _judge_rows(
     coordinate: Floats,
     sigma: Floats,
-    excess: NDArray[np.uint8],
+    excess: Bytes,
     usual: np.float32,
     share: np.float32,
+    reasons: Bytes,
+    widened: Floats,
     first: int,
     end: int,
 ) -> None:
     height, width = coordinate.shape
-    outside, padded = np.empty(width, np.float32), np.empty(width + 4, np.float32)
-    outside[:] = padded[:] = np.nan
-    left_2, left_1, centre, right_1, right_2 = padded, padded[1:], padded[2:], padded[3:], padded[4:]
+    outside, padded = np.empty(width + 4, np.float32), np.empty(width + 4, np.float32)
+    for i in range(width + 4):
+        outside[i] = padded[i] = np.nan
+    flying, jump = np.empty(width, np.uint8), f32(_JUMP_LIMITS * BEND_UNITS)
     for y in range(first, end):
         up_2 = coordinate[y - 2] if y >= 2 else outside
         up_1 = coordinate[y - 1] if y >= 1 else outside
         down_1 = coordinate[y + 1] if y + 1 < height else outside
         down_2 = coordinate[y + 2] if y + 2 < height else outside
-        row, row_sigma, row_excess = coordinate[y], sigma[y], excess[y]
+        row, row_sigma, row_excess, out = coordinate[y], sigma[y], excess[y], widened[y]
         for i in range(width):
-            centre[i] = row[i]
+            padded[i + 2] = row[i]
         for i in range(width):
-            noise = f32(BEND_SIGMAS) * row_sigma[i]
-            noise = noise if noise > usual else usual
-            most = _sharpest(left_2[i], left_1[i], centre[i], right_1[i], right_2[i], noise)
-            most = _sharpest(up_2[i], up_1[i], centre[i], down_1[i], down_2[i], most)
+            centre, noise = padded[i + 2], f32(BEND_SIGMAS) * row_sigma[i]
+            limit = f32(BEND_UNITS) + noise
+            limit, noise = (limit if limit > usual else usual), (noise if noise > usual else usual)
+            across, most = _along(
+                padded[i], padded[i + 1], centre, padded[i + 3], padded[i + 4], limit, noise
+            )
+            down, most = _along(up_2[i], up_1[i], centre, down_1[i], down_2[i], limit, most)
             bend, own = most - noise, row_sigma[i] * f32(row_excess[i]) * f32(1 / EXCESS_STEPS)
-            bend = share * (bend if bend < f32(_JUMP_LIMITS * BEND_UNITS) else f32(_JUMP_LIMITS * BEND_UNITS))
-            row_sigma[i] = np.sqrt(own * own + bend * bend)
+            bend = share * (bend if bend < jump else jump)
+            out[i], flying[i] = np.sqrt(own * own + bend * bend), not across & down
+        if len(reasons):
+            row_reasons = reasons[y]
+            for i in range(width):
+                row_reasons[i] += _FLYING_PIXEL * (flying[i] & (row_reasons[i] == 0))
 
 
 @kernel
-def _blank(reasons: NDArray[np.uint8], image: Floats) -> None:
-    for i in range(len(image)):
-        image[i] += f32(np.nan) if reasons[i] else f32(0)
+def _blank(reasons: Bytes, image: Floats) -> None:
+    for y in range(len(image)):
+        for start in range(0, image.shape[1], 256):
+            some, values, found = reasons[y, start : start + 256], image[y, start:], np.uint8(0)
+            for i in range(len(some)):
+                found = max(found, some[i])
+            for i in range(len(some) if found else 0):
+                values[i] += f32(np.nan) if some[i] else f32(0)

@@ -4,7 +4,7 @@ Bounced light is spread out, so it swings with coarse patterns and not with fine
 pattern swings over twice as far as the fine ones, spread light outvotes direct light. That does no harm
 if it is spread closely about the pixel's own place, as by defocus or in marble: then all the coarse bits
 swing fully, but for one whose edge is near. So such pixels go only where many around them break that
-rule, and some codes are broken too. A smooth surface has one code throughout, so it stays or goes
+rule. A smooth surface has one code throughout, so it stays or goes
 as a whole.
 """
 
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.decoding._fringe_quality import LOG_OFFSET, LOG_STEPS
+from patterns.decoding._fringe_quality import amplitude_of
 from patterns.decoding._kernels import AxisPlan, Sensor
 from patterns.decoding.exposures import AxisImages
 from patterns.decoding.result import Reason
@@ -28,9 +28,7 @@ _UNEVEN = 0.2  # of the largest swing: how much a coarse bit may fall short of i
 _COARSE = 1 / 32  # of the projector: the least distance between the edges of coarse bits
 _NOISE_SIGMAS = 3.0
 _TILE, _STRIDE, _AROUND = 16, 4, 2  # pixels; pixels between those that are sampled; tiles to each side
-_CONTRADICTING, _FEWEST = 0.1, 6  # the share and the number of the outvoted samples around a tile
-# Harmless bounce makes a few swings uneven too, but breaks no code.
-_BROKEN, _MOSTLY = 0.02, 0.4
+_CONTRADICTING, _FEWEST = 0.4, 6  # the share and the number of the outvoted samples around a tile
 _WIDESPREAD, _NEARLY_ALL = 0.2, 0.8  # outvoted shares. A mere line of mixed pixels has less than the first
 # A surface carries on if a step is as usual within this many slopes, and this share of a fringe.
 _STEEPEST, _WRONG_ORDER = 3.0, 0.4
@@ -51,26 +49,31 @@ def reject_ghosts(
     ``plan`` holds all the Gray bits, since bounced light makes the fine ones seem unresolved.
     """
     inputs = (frames, plan, sensor, images.reasons, images.shading, contrast)
-    counts = np.zeros((4, *(-(-side // _TILE) for side in contrast.shape)), np.int32)
+    counts = np.zeros((3, *(-(-side // _TILE) for side in contrast.shape)), np.int32)
     over_rows(counts.shape[1], partial(_judge, *inputs, counts, np.zeros((0, 0), np.int8)))
     if np.sum(counts[1]) >= _FEWEST:
-        padded = np.pad(counts, ((0, 0), (_AROUND,) * 2, (_AROUND,) * 2))
-        windows = np.lib.stride_tricks.sliding_window_view(padded, (2 * _AROUND + 1,) * 2, axis=(1, 2))
-        outvoted, contradicting, lit, broken = windows.sum(axis=(3, 4))
+        outvoted, contradicting, lit = _around(_around(counts).swapaxes(1, 2)).swapaxes(1, 2)
         haunted = contradicting >= np.maximum(_CONTRADICTING * outvoted, _FEWEST)
         haunted &= outvoted > _WIDESPREAD * lit
-        haunted &= (broken > _BROKEN * lit) | (contradicting > _MOSTLY * outvoted)
+        if not haunted.any():
+            return
         # In a scan that is full of it, bounced light is the likely cause anywhere. Otherwise defocus is.
         if rife := np.sum(lit, where=haunted) > _MUCH * np.sum(lit):
             haunted |= outvoted > _WIDESPREAD * lit
         # Where nearly all is outvoted, the rest is a crease or a glint, whose bounced light is fine too.
         verdicts = haunted.astype(np.int8) * (1 + (outvoted > _NEARLY_ALL * lit).astype(np.int8))
-        over_rows(counts.shape[1], partial(_judge, *inputs, counts, verdicts))
+        over_rows(counts.shape[1], partial(_judge, *inputs, counts, np.ascontiguousarray(verdicts)))
         limit = min(_STEEPEST * np.hypot(*slopes), _WRONG_ORDER * float(plan.stages["period"].min()))
         if len(plan.fringes):  # without them, bounced light also moves the edges that give the position
             _vote(images.coordinate, images.reasons, *slopes, limit, _MOST if rife else 1.0)
         ghosts = images.reasons == _GHOST
         images.coordinate[ghosts] = images.sigma[ghosts] = np.nan
+
+
+def _around(counts: Array) -> Array:
+    """Sums over the tiles to each side, along the last axis."""
+    padded, width = np.pad(counts, ((0, 0), (0, 0), (_AROUND, _AROUND))), counts.shape[2]
+    return np.asarray(sum(padded[..., start : start + width] for start in range(2 * _AROUND + 1)))
 
 
 @kernel
@@ -86,32 +89,36 @@ def _judge(
     first: int,
     end: int,
 ) -> None:
-    """Count each tile's outvoted, contradicting, lit and broken samples, or reject if ``haunted``."""
+    """Count each tile's outvoted, contradicting and lit samples, or reject if ``haunted``."""
     height, width = reasons.shape
-    swings, stride = np.empty(16, np.float32), 1 if haunted.size else _STRIDE
+    work, stride = np.empty((4, width), np.float32), 1 if haunted.size else _STRIDE
+    coarse, fine, noise = work[0], work[1], work[2]
     for y in range(first * _TILE, min(end * _TILE, height), stride):
-        for x in range(y // stride % stride, width, stride):
-            if (haunted.size and not haunted[y // _TILE, x // _TILE]) or (
-                reasons[y, x] != 0 and reasons[y, x] != _CODES_DISAGREE
-            ):
-                continue
-            level = f32(shading[y, x]) + f32(0.5)
-            coarse, fine = _swings(frames, plan, level, y, x, swings)
-            if len(plan.fringes):
-                fine = np.exp(f32(contrast[y, x]) * f32(1 / LOG_STEPS) - f32(LOG_OFFSET))
-            tile, noise = (y // _TILE, x // _TILE), np.sqrt(sensor.dark_variance + sensor.gain * level)
-            if haunted.size:
-                if reasons[y, x] == 0 and (coarse > f32(_OUTVOTED) * fine or haunted[tile] > 1):
-                    reasons[y, x] = _GHOST
-                continue
-            counts[2][tile] += 1
-            if coarse > f32(_OUTVOTED) * fine + f32(_NOISE_SIGMAS) * noise:
-                slack = f32(_UNEVEN) * coarse + f32(1.5 * _NOISE_SIGMAS) * noise
-                counts[0][tile] += 1
-                if len(plan.stripes):
-                    counts[1][tile] += _uneven(plan.stripes[0], plan.extent, swings, coarse - slack)
-                else:
-                    counts[1][tile] += reasons[y, x] != 0
+        _swings(frames, plan, shading[y], contrast[y], y, coarse, fine, noise, work[3])
+        own, level, tiles = reasons[y], shading[y], y // _TILE
+        if haunted.size:
+            for x in range(width):
+                verdict = haunted[tiles, x // _TILE]
+                if verdict and own[x] == 0 and (coarse[x] > f32(_OUTVOTED) * fine[x] or verdict > 1):
+                    own[x] = _GHOST
+            continue
+        for x in range(width):
+            noise[x] = f32(_NOISE_SIGMAS) * np.sqrt(
+                sensor.dark_variance + sensor.gain * (f32(level[x]) + f32(0.5))
+            )
+        for sample in range((width - y // _STRIDE % _STRIDE + _STRIDE - 1) // _STRIDE):
+            x, tile = np.uintp(y // _STRIDE % _STRIDE + sample * _STRIDE), sample // (_TILE // _STRIDE)
+            if own[x] == 0 or own[x] == _CODES_DISAGREE:
+                counts[2, tiles, tile] += 1
+                if coarse[x] > f32(_OUTVOTED) * fine[x] + noise[x]:
+                    least = f32(1 - _UNEVEN) * coarse[x] - f32(1.5) * noise[x]
+                    counts[0, tiles, tile] += 1
+                    if len(plan.stripes):
+                        counts[1, tiles, tile] += _uneven(
+                            frames, plan.stripes[0], plan.extent, level, y, x, least
+                        )
+                    else:
+                        counts[1, tiles, tile] += own[x] != 0
 
 
 @kernel
@@ -141,40 +148,72 @@ def _vote(coordinate: Array, reasons: Array, right: float, down: float, limit: f
 
 
 @inline
-def _swings(
-    frames: Array, plan: AxisPlan, level: np.float32, y: int, x: int, swings: Array
-) -> tuple[np.float32, np.float32]:
-    """The largest swing about the mid level and, with no fringes, that of the fine Gray bits.
-
-    ``swings`` gets each bit's, finest first.
-    """
-    coarse = fine = f32(0)
-    for b in range(len(plan.fringes) if len(plan.fringes) > 1 else 0):
-        cosine = sine = f32(0)
-        for k in range(plan.fringes[b].first, plan.fringes[b].first + plan.fringes[b].steps):
-            cosine += plan.weights[0, k] * f32(frames[k, y, x])
-            sine += plan.weights[1, k] * f32(frames[k, y, x])
-        coarse = max(coarse, np.sqrt(cosine * cosine + sine * sine))
-    if len(plan.stripes):
-        block = plan.stripes[0]
-        for shown in range(block.bits):
-            k, bit = (
-                block.first + shown * (1 + block.inverses),
-                shown if block.lsb_first else block.bits - 1 - shown,
-            )
-            value = f32(frames[k, y, x])
-            swing = f32(0.5) * abs(value - f32(frames[k + 1, y, x])) if block.inverses else abs(value - level)
-            swings[bit], coarse = swing, max(coarse, swing)
-        for bit in range(0 if len(plan.fringes) else block.bits):
-            if bit < 2 or block.cell * (4 << bit) < _COARSE * plan.extent:
-                fine = max(fine, swings[bit])
-    return coarse, fine
+def _swing(inverses: int, shown: Any, other: Any) -> np.float32:
+    """Of a bit about the mid level. ``other`` is its inverse, or else that level rounded down."""
+    scale, offset = (f32(0.5), f32(0)) if inverses else (f32(1), f32(0.5))
+    return f32(scale * abs(f32(shown) - f32(other) - offset))
 
 
 @inline
-def _uneven(block: Any, extent: np.float32, swings: Array, least: np.float32) -> bool:
+def _frame(block: Any, bit: int) -> int:
+    """Bits count from the finest."""
+    return int(block.first + (bit if block.lsb_first else block.bits - 1 - bit) * (1 + block.inverses))
+
+
+@inline
+def _swings(
+    frames: Array,
+    plan: AxisPlan,
+    level: Array,
+    contrast: Array,
+    y: int,
+    coarse: Array,
+    fine: Array,
+    cosine: Array,
+    sine: Array,
+) -> None:
+    """Along a row: the largest swing, and that of the finest fringes or else of the fine Gray bits."""
+    width, fringes = len(level), len(plan.fringes)
+    for x in range(width):
+        coarse[x], fine[x] = 0, amplitude_of(f32(contrast[x])) * f32(fringes > 0)
+    for b in range(fringes if fringes > 1 else 0):
+        for x in range(width):
+            cosine[x] = sine[x] = 0
+        for k in range(plan.fringes[b].first, plan.fringes[b].first + plan.fringes[b].steps):
+            row, cos_k, sin_k = frames[k, y], plan.weights[0, k], plan.weights[1, k]
+            for x in range(width):
+                cosine[x] += cos_k * f32(row[x])
+                sine[x] += sin_k * f32(row[x])
+        for x in range(width):
+            swing = np.sqrt(cosine[x] * cosine[x] + sine[x] * sine[x])
+            coarse[x] = f32(0.5) * (swing + coarse[x] + abs(swing - coarse[x]))
+    for bit in range(plan.stripes[0].bits if len(plan.stripes) else 0):
+        block = plan.stripes[0]
+        shown, other = (
+            frames[_frame(block, bit), y],
+            frames[_frame(block, bit) + 1, y] if block.inverses else level,
+        )
+        inverses = block.inverses
+        is_fine = not fringes and (bit < 2 or block.cell * (4 << bit) < _COARSE * plan.extent)
+        for largest in (coarse, fine):
+            for x in range(width):
+                swing = _swing(inverses, shown[x], other[x])
+                largest[x] = f32(0.5) * (swing + largest[x] + abs(swing - largest[x]))
+            if not is_fine:
+                break
+
+
+@inline
+def _uneven(
+    frames: Array, block: Any, extent: np.float32, level: Array, y: int, x: Any, least: np.float32
+) -> bool:
     """Whether two coarse bits of a reflected code swing less than ``least``. Their edges lie far apart."""
     weak = 0
     for bit in range(block.bits if block.reflected else 0):
-        weak += swings[bit] < least and block.cell * (1 << bit) > _COARSE * extent
+        if block.cell * (1 << bit) > _COARSE * extent:
+            k = _frame(block, bit)
+            weak += (
+                _swing(block.inverses, frames[k, y, x], frames[k + 1, y, x] if block.inverses else level[x])
+                < least
+            )
     return weak > 1

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.decoding.result import Reason
+from patterns.shared.arrays import empty_together
 from patterns.shared.jit import inline, kernel, over_rows
 
 Floats = NDArray[np.float32]
@@ -22,7 +23,8 @@ _FLYING_PIXEL = Reason.FLYING_PIXEL.value
 def reject_islands(coordinate: Floats, sigma: Floats, reasons: Reasons, slope: float) -> None:
     smallest = min(_SMALLEST_PIXELS, int(_SMALLEST_SHARE * reasons.size))
     if smallest > 1 and slope:
-        found = reasons.copy()  # so that no band sees what another has marked
+        (found,) = empty_together((reasons.shape, np.uint8))
+        np.copyto(found, reasons)  # so that no band sees what another has marked
         over_rows(len(reasons), partial(_mark, coordinate, sigma, found, f32(slope), smallest, reasons))
 
 

@@ -59,7 +59,7 @@ def plan_axis(sequence: PatternSequence, axis: Axis, dropped_bits: int) -> AxisP
         fringes=np.array([(first, block.steps, _clips_allowed(block)) for first, block in fringes], FRINGE),
         weights=weights,
         finest=finest,
-        harmonics=_harmonics(fringes[finest][1], extent) if fringes else np.zeros((0, 2, 2), np.float32),
+        harmonics=_harmonics(fringes[finest][1], extent) if fringes else np.zeros((0, 4), np.float32),
         plain_frames=np.array(_plain_frames(sequence), np.int64),
         stripes=np.array([each.row(start) for each, start in zip(stripes, starts, strict=False)], STRIPES),
         words=np.concatenate([np.zeros(0, np.uint32), *tables]),
@@ -117,12 +117,12 @@ def _harmonics(block: Phase, extent: int) -> NDArray[np.float32]:
         orders = [order for order in (2, 3) if block.steps - order >= 4]
     else:
         orders = [2, 3][: 0 if block.steps % 2 else block.steps // 6]
-    weights = np.zeros((block.steps + 3 if orders else 0, 2, 2), np.float32)
+    weights = np.zeros((block.steps if orders else 0, 2, 2), np.float32)
     angles = 2 * np.pi * (step_turns(block) + drawn_shift_turns(block, extent))
     for order in orders:
         waves = np.array([np.cos(order * angles), -np.sin(order * angles)])
-        weights[: block.steps, order - 2] = waves.T * 2 / block.steps / np.sqrt(len(orders))
-    return weights
+        weights[:, order - 2] = waves.T * 2 / block.steps / np.sqrt(len(orders))
+    return weights.reshape(-1, 4)
 
 
 def _plain_frames(sequence: PatternSequence) -> list[int]:

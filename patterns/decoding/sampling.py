@@ -1,5 +1,6 @@
 """Small samples of a scan, from which its faults are measured before every pixel is treated."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,12 @@ def lit_places(frames: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]
     return rows * down, columns * across
 
 
+@lru_cache(maxsize=64)
 def spread(count: int, most: int) -> NDArray[np.intp]:
     """At most ``most`` of the indices below ``count``, evenly."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+    indices = np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+    indices.flags.writeable = False
+    return indices
 
 
 def measured_rows(reasons: NDArray[np.uint8]) -> NDArray[np.intp]:
@@ -39,4 +43,7 @@ def median(values: NDArray[Any], share: float = 0.5) -> float:
     """Or another quantile, of the finite values. 0 if there are none."""
     finite = values[np.isfinite(values)]
     rank = int(share * finite.size)
-    return float(np.partition(finite, rank)[rank]) if finite.size else 0.0
+    if not finite.size:
+        return 0.0
+    finite.partition(rank)
+    return float(finite[rank])

@@ -31,8 +31,9 @@ def widen_sigma(images: AxisImages, quality: Quality, sensor: Sensor, steps: int
         return 1.0
     corners = images.reasons[: 1 - _TILE : _TILE, : 1 - _TILE : _TILE] == 0
     corners &= images.reasons[_TILE - 1 :: _TILE, _TILE - 1 :: _TILE] == 0
-    places = np.argwhere(corners)
-    rows, columns = places[spread(len(places), _MOST_TILES)].T * _TILE
+    places = np.flatnonzero(corners)
+    rows, columns = np.divmod(places[spread(len(places), _MOST_TILES)], max(corners.shape[1], 1))
+    rows, columns = rows * _TILE, columns * _TILE
 
     def tiles(image: Array) -> Array:
         return np.asarray(sliding_window_view(image, (_TILE, _TILE))[rows, columns], float).reshape(
@@ -45,7 +46,7 @@ def widen_sigma(images: AxisImages, quality: Quality, sensor: Sensor, steps: int
         return 1.0
     rows, columns = rows[whole], columns[whole]
     scatter, excess = _scatter(coordinate[whole]), tiles(quality.excess) / EXCESS_STEPS
-    sigma = np.sqrt(np.nanmean((tiles(images.sigma) * excess) ** 2, axis=1))
+    sigma = np.sqrt(_mean((tiles(images.sigma) * excess) ** 2))
     factor = median(scatter / sigma, _SMOOTHEST)
     if steps and factor > _TOLERATED:
         level, log = tiles(images.shading) + 0.5, tiles(quality.contrast) / LOG_STEPS - LOG_OFFSET
@@ -67,19 +68,21 @@ def widen_sigma(images: AxisImages, quality: Quality, sensor: Sensor, steps: int
     return factor
 
 
+def _mean(tiles: Array) -> Array:
+    sound = tiles == tiles
+    return np.asarray(tiles.sum(axis=1, where=sound) / np.maximum(sound.sum(axis=1), 1))
+
+
 def _scatter(tiles: Array) -> Array:
-    """The RMS of each tile about a quadratic surface. Holes are filled from that surface."""
+    """The RMS of each tile about the quadratic surface that fits it, holes apart."""
     basis, holes = _quadratics(), np.isnan(tiles)
-    filled = np.where(holes, np.nanmean(tiles, axis=1, keepdims=True), tiles)
-
-    def smooth(some: Array) -> Array:
-        return np.asarray(np.einsum("tk,kp->tp", np.einsum("tp,kp->tk", some, basis), basis))
-
-    torn = np.flatnonzero(holes.any(axis=1))
-    for _ in range(11 if len(torn) else 0):
-        filled[torn] = np.where(holes[torn], smooth(filled[torn]), tiles[torn])
-    squares = np.where(holes, 0, filled - smooth(filled)) ** 2
-    return np.asarray(np.sqrt(squares.sum(axis=1) / ((~holes).sum(axis=1) - 6)))
+    values = np.where(holes, 0, tiles - _mean(tiles)[:, None])
+    sides = values @ basis.T
+    terms, torn = sides.copy(), np.flatnonzero(holes.any(axis=1))
+    normals = (basis * ~holes[torn, None]) @ basis.T + 1e-12 * np.eye(len(basis))
+    terms[torn] = np.linalg.solve(normals, sides[torn, :, None])[..., 0]
+    squares = np.einsum("tp,tp->t", values, values) - np.einsum("tk,tk->t", terms, sides)
+    return np.asarray(np.sqrt(np.maximum(squares, 0) / (tiles.shape[1] - holes.sum(axis=1) - len(basis))))
 
 
 @cache

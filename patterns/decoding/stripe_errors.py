@@ -12,20 +12,20 @@ What is too wide to tell from the surface stays, and goes into sigma.
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.decoding.exposures import AxisImages
 from patterns.decoding.sampling import measured_rows, median, spread
+from patterns.decoding.stripe_profile import BANDS, Profile, column_medians, stripe_profile
 from patterns.shared.jit import kernel, over_rows
 
 Array = NDArray[Any]
 f32 = np.float32
 
 _LINES = (32, 256)  # across the stripes: to look for offsets, and to learn them
-_BANDS = 8  # along the stripes
 _FINE_UNITS, _FINE_CELLS = 8.0, 4.0  # the longest ripple that counts as fine, under fringes and Gray code
 _FEWEST_WINDOWS = 4
 _WORTH_A_LOOK, _SIGNIFICANCE = 1.6, 3.0  # the offsets' power over that of their disagreement
@@ -33,15 +33,6 @@ _WHITE = 5.0  # the most power that independent edges give in wide ripples, over
 _LONE = 4.0  # times the usual power
 _WORTH_REMOVING = 0.12  # of the noise
 _SHADED = 0.15  # the shading's relative ripple for each unit of the offsets' slope
-
-
-class _Profile(NamedTuple):
-    """By node along the coordinate, and zero where not ``covered``: how far it lies from its local mean."""
-
-    common: Array  # to the whole length of the stripe
-    apart: Array  # half the difference between the two halves of that length, which shows the noise
-    shade: Array  # the same as `common` for the shading, as a share of it
-    covered: Array
 
 
 def remove_stripe_errors(
@@ -61,26 +52,31 @@ def remove_stripe_errors(
         images if sideways else AxisImages(*(np.asarray(each).T for each in images))
     )
     lines, span = measured_rows(reasons), round(window / pitch)
-    if len(lines) < 2 * _BANDS or not 0 < slope < window / 4:
+    if len(lines) < 2 * BANDS or not 0 < slope < window / 4:
         return 0.0
-    for count in _LINES[bool(repeat) :]:
+    period = round(repeat / pitch)
+    for count in _LINES:
         some = lines[spread(len(lines), count)]
-        sums = np.zeros((3, _BANDS, int((extent + 1) / pitch) + 2))
-        rows: list[Any] = [
-            np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading)
-        ]
-        inputs: list[Any] = [*rows, window, window / slope / 2, pitch, sums]
-        over_rows(len(some), partial(_gather, *inputs))
-        profile = _profile(sums, math.ceil(slope / pitch))
-        power, noise = (median(_smooth(each**2, span)[profile.covered]) for each in profile[:2])
-        if profile.covered.sum() < _FEWEST_WINDOWS * span or not (
-            repeat or power > _WORTH_A_LOOK * noise + 1e-6
-        ):
+        rows = [np.ascontiguousarray(image[some], np.float32) for image in (coordinate, sigma, shading)]
+        profile, least = (
+            stripe_profile(rows, extent, slope, window, pitch),
+            _WORTH_REMOVING * median(rows[1][::8]),
+        )
+        if profile.covered.sum() < _FEWEST_WINDOWS * span:
+            if repeat and count < _LINES[-1]:
+                continue
             return 0.0
-    offsets, variance = _offsets(profile, pitch, window, fine, round(repeat / pitch), bool(cell))
+        power, noise = (median(_smooth(each**2, span)[profile.covered]) for each in profile[:2])
+        # What repeats is summed over its periods, so it may be too faint for the first test and yet matter.
+        repeats = repeat and (
+            count == _LINES[-1] or _fold(profile.common, profile.covered, period).std() > least / 2
+        )
+        if not (repeats or power > _WORTH_A_LOOK * noise + 1e-6):
+            return 0.0
+    offsets, variance = _offsets(profile, pitch, window, fine, period, bool(cell))
     nodes = np.arange(len(offsets)) * pitch
     table = np.interp(nodes, np.maximum.accumulate(nodes + offsets), offsets).astype(np.float32)
-    size, least = np.sqrt(np.mean(offsets[profile.covered] ** 2)), _WORTH_REMOVING * median(sigma[some[::8]])
+    size = np.sqrt(np.mean(offsets[profile.covered] ** 2))
     if size < least:
         table[:] = size = 0
     if size or median(variance[profile.covered]) > least**2:
@@ -90,28 +86,13 @@ def remove_stripe_errors(
     return float(size)
 
 
-def _profile(sums: Array, gap: int) -> _Profile:
-    """Nodes that fell between two pixels, up to ``gap`` apart, are interpolated."""
-    means, nodes = np.full(sums[1:].shape, np.nan), np.arange(sums.shape[2])
-    for band, weights in enumerate(sums[0]):
-        hit = np.flatnonzero(weights)
-        near = _smooth(weights, gap) > 0
-        for kind in range(2 if len(hit) else 0):
-            means[kind, band, near] = np.interp(nodes[near], hit, sums[1 + kind, band, hit] / weights[hit])
-    seen = np.cumsum(np.isfinite(means[0]), axis=0)
-    covered = seen[-1] >= 2
-    one, other = (_middle(np.where((2 * seen > seen[-1]) == half, means[0], np.nan)) for half in (0, 1))
-    common, shade = map(_middle, means)
-    return _Profile(common * covered, (one - other) / 2 * covered, shade * covered, covered)
-
-
 def _offsets(
-    profile: _Profile, pitch: float, window: float, fine: float, period: int, edges: bool
+    profile: Profile, pitch: float, window: float, fine: float, period: int, edges: bool
 ) -> tuple[Array, Array]:
     """The projector's offset at each node, and the variance of what is left there. ``period`` is in nodes."""
     covered, count = profile.covered, len(profile.covered)
     frequency = np.fft.rfftfreq(count, pitch)
-    response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3  # of `_gather`
+    response = 1 - (4 * np.sinc(frequency * window) - np.sinc(2 * frequency * window)) / 3  # of the profile
 
     def filtered(values: Array, gain: Array) -> Array:
         return np.fft.irfft(np.fft.rfft(values) * gain, count)
@@ -169,87 +150,16 @@ def _offsets(
     return offsets, variance
 
 
-def _middle(values: Array) -> Array:
-    """The median of each column's finite values, or 0."""
-    ordered, count = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
-    columns = np.arange(len(count))
-    return np.asarray(np.nan_to_num(ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2)
-
-
 def _fold(values: Array, covered: Array, period: int) -> Array:
     """The part that repeats every ``period`` nodes."""
     padded = np.append(np.where(covered, values, np.nan), np.full(-len(values) % period, np.nan))
-    one = _middle(padded.reshape(-1, period))
+    one = column_medians(padded.reshape(-1, period))
     return np.resize(one - one.mean(), len(values))
 
 
 def _smooth(values: Array, count: int) -> Array:
     count = min(count | 1, len(values))
     return np.convolve(values, np.full(count, 1 / count), "same")
-
-
-@kernel
-def _gather(
-    coordinate: Array,
-    sigma: Array,
-    shading: Array,
-    window: float,
-    reach: float,
-    pitch: float,
-    sums: Array,
-    first: int,
-    end: int,
-) -> None:
-    """Add up, by band and node: the weights, and how far coordinate and shading lie from their local means.
-
-    The means over one and two windows are mixed so that a curved surface leaves nothing.
-    """
-    lines, length = coordinate.shape
-    totals, breaks, ahead = np.zeros((2, length + 1)), np.zeros(length + 1, np.int64), int(reach) + 1
-    means = np.empty((2, length))
-    for line in range(lines):
-        u, level, band = coordinate[line], shading[line], line * sums.shape[1] // lines
-        if not first <= -(-band * lines // sums.shape[1]) < end:
-            continue  # a band belongs to the thread that has its first line
-        for i in range(length):
-            sound = abs(u[i] - u[max(i - 1, 0)]) < 2 * window / reach + 6 * sigma[line, i]
-            breaks[i + 1] = breaks[i] + (not sound)
-            totals[0, i + 1], totals[1, i + 1] = (
-                totals[0, i] + (u[i] if sound else 0),
-                totals[1, i] + level[i],
-            )
-        means[:] = np.nan
-        for i in range(ahead, length - ahead):
-            half = window * ahead / (abs(u[i + ahead] - u[i - ahead]) + 1e-9)
-            if not (1 < half < 4 * reach and 2 * half + 1 < i < length - 2 * half - 2):
-                continue
-            if breaks[int(i + 2 * half) + 2] != breaks[int(i - 2 * half)]:
-                continue
-            for kind in range(2):
-                mean = 0.0
-                for away, share in ((1.0, 4.0), (-1.0, -4.0), (2.0, -0.5), (-2.0, 0.5)):
-                    place = i + 0.5 + away * half
-                    k = int(place)
-                    part = place - k
-                    value = u[k] + (part - 1) / 4 * (u[k + 1] - u[k - 1]) if kind == 0 else level[k]
-                    mean += share * (totals[kind, k] + part * value) / (6 * half)
-                means[kind, i] = mean
-        # Towards an end of the surface the means run on straight.
-        for start, stop, step in ((ahead, length - 1, 1), (length - 1 - ahead, 0, -1)):
-            run = 0
-            for i in range(start, stop, step):
-                if means[0, i + step] == means[0, i + step] or breaks[i + step + 1] != breaks[i + step]:
-                    run = 0
-                elif run < 2 * ahead:
-                    means[0, i + step] = means[0, i] + (means[0, i] - means[0, i - step * ahead]) / ahead
-                    means[1, i + step], run = means[1, i], run + 1
-        for i in range(length):
-            weight = 1 / (sigma[line, i] ** 2 + 1e-4)
-            if abs(u[i] - means[0, i]) < window / 8 + 4 * sigma[line, i]:
-                node = min(max(int((means[0, i] + 0.5) / pitch + 0.5), 0), sums.shape[2] - 1)
-                sums[0, band, node] += weight
-                sums[1, band, node] += weight * (u[i] - means[0, i])
-                sums[2, band, node] += weight * (level[i] - means[1, i]) / (means[1, i] + 1)
 
 
 @kernel

@@ -102,8 +102,13 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def over_rows(height: int, work: Callable[[int, int], object]) -> None:
-    """Call ``work(first_row, end_row)`` on bands that cover the image, on all cores."""
+def over_rows(
+    height: int, work: Callable[[int, int], object], meanwhile: Callable[[], object] | None = None
+) -> None:
+    """Call ``work(first_row, end_row)`` on bands that cover the image, on all cores.
+
+    This thread calls ``meanwhile`` before it joins in. So work that needs the GIL keeps only one core.
+    """
     bands = max(1, min(thread_count() * _BANDS_PER_THREAD, height // _MIN_BAND_ROWS))
     waiting = iter(range(bands))
     turn = threading.Lock()
@@ -119,6 +124,8 @@ def over_rows(height: int, work: Callable[[int, int], object]) -> None:
     helpers = min(thread_count(), bands) - 1
     with ThreadPoolExecutor(max(helpers, 1)) as pool:
         started = [pool.submit(take_bands) for _ in range(helpers)]
+        if meanwhile:
+            meanwhile()
         take_bands()
         for helper in started:
             helper.result()

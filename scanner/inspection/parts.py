@@ -6,11 +6,13 @@ judged by its position alone, which must run steadily across the picture.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.blocks import Black, Skip, White
+from patterns.shared.jit import kernel
 from scanner.inspection.samples import Floats, Mask, Samples, mean_phasor
 
 _LEVELS, _PHASES = 12, 8
@@ -89,6 +91,8 @@ class Bit:
     cells: int
     """How many of those codes are in view."""
     lag: int
+    way: int
+    """0 if it changes most often to the right, and 1 if downward."""
     flips: Floats
     """The share of the (rightward, downward) neighbours between which this bit changes..."""
     net: Floats
@@ -98,12 +102,24 @@ class Bit:
     edgeless: bool
     level: float
     contrast: float
-    crisp: float
-    """The share of the pixels that are clearly dark or lit."""
-    unpaired: float
-    """The share of the pixels at which the inverse is not one."""
-    even: bool
-    """Whether it has no broad light and dark areas."""
+    samples: Samples
+    signal: Floats
+
+    @cached_property
+    def crisp(self) -> float:
+        """The share of the pixels that are clearly dark or lit."""
+        return float(np.mean(np.abs(self.signal[0]) > 0.55))
+
+    @cached_property
+    def unpaired(self) -> float:
+        """The share of the pixels at which the inverse is not one."""
+        return unpaired_share(self.samples, *self.frames) if len(self.frames) == 2 else 0.0
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether it has no broad light and dark areas."""
+        nearby = self.samples.neighbours(self.signal)[self.way, :4].sum(axis=0) + self.signal[0]
+        return bool(np.median(np.abs(nearby - nearby.mean())) / 5 < FAINT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,20 +135,20 @@ class Code:
     def frames(self) -> tuple[int, ...]:
         return tuple(frame for bit in self.bits[:: -1 if self.lsb_first else 1] for frame in bit.frames)
 
-    @property
+    @cached_property
     def heading(self) -> tuple[int, int]:
         """Whether it runs more down than across the picture, and with which sign."""
         net = sum((bit.net for bit in self.bits), np.zeros(2))
         way = int(np.argmax(np.abs(net)))
         return way, 1 if net[way] >= 0 else -1
 
-    @property
+    @cached_property
     def steadiness(self) -> list[float]:
         """For each bit: 1 if the code rises by one at all its edges, and about 0 if it is out of place."""
         way, sign = self.heading
         return [float(sign * bit.net[way] / max(float(bit.flips.max()), 1e-9)) for bit in self.bits]
 
-    @property
+    @cached_property
     def followed(self) -> int:
         """The number of bits down to the finest that can be followed from pixel to pixel."""
         steady = self.steadiness
@@ -178,29 +194,46 @@ def read_bits(
     paired = samples.paired if sure is None else samples.paired & samples.neighbours(sure) & sure[0]
     for frames, signal in planes:
         # Among many stripes half the pixels are lit, however dim the stripes are.
-        lit = signal > (signal[0].mean() if cells > 8 and len(frames) == 1 else 0)
-        codes = 2 * codes + (codes & 1 ^ lit)
-        changed = (samples.neighbours(lit) != lit[0]) & paired
-        steps = samples.neighbours(codes) - codes[0]
-        lag = min(samples.reach(changed, 0.25), samples.reach((steps != 0) & paired, 0.55))
-        steps = steps[:, lag] * changed[:, lag]
-        flips, up, down = (np.count_nonzero(each, axis=1) for each in (steps, steps == 1, steps == -1))
+        level = signal[0].mean()
+        lit = signal > (level if cells > 8 and len(frames) == 1 else 0)
+        codes, counts = codes.copy(), np.empty((4, 2, len(samples.lags)), np.int32)
+        _add_bit(lit, paired.reshape(-1, paired.shape[2]), codes, counts.reshape(4, -1))
+        lag = min(samples.reach(counts[0], 0.25), samples.reach(counts[1], 0.55))
+        flips, _, up, down = counts[..., lag]
         pairs, way = np.maximum(samples.pairs[:, lag], 1), int(np.argmax(flips))
         ordered = np.sort(codes[0])
         cells = int(ordered[-1 - len(ordered) // 50] - ordered[len(ordered) // 50]) + 1
-        nearby = samples.neighbours(signal)[way, :4].sum(axis=0) + signal[0]
         yield Bit(
             frames=frames,
             codes=codes,
             cells=cells,
             lag=lag,
+            way=way,
             flips=flips / pairs,
             net=(up - down) / pairs,
             turning=(up + down) / pairs,
-            edgeless=bool(flips[way] < _MIN_FLIPS or not 0.01 < lit[0].mean() < 0.99),
-            level=float(signal[0].mean()),
+            edgeless=bool(
+                flips[way] < _MIN_FLIPS or not 0.01 < np.count_nonzero(lit[0]) / lit.shape[1] < 0.99
+            ),
+            level=float(level),
             contrast=float(signal[0].std()),
-            crisp=float(np.mean(np.abs(signal[0]) > 0.55)),
-            unpaired=unpaired_share(samples, *frames) if len(frames) == 2 else 0.0,
-            even=bool(np.median(np.abs(nearby - nearby.mean())) / 5 < FAINT),
+            samples=samples,
+            signal=signal,
         )
+
+
+@kernel
+def _add_bit(lit: Mask, paired: Mask, codes: NDArray[np.int32], counts: NDArray[np.int32]) -> None:
+    """Append a reflected bit to the codes. Then count, for each place beside the anchors, the pairs in which
+    the bit changes, the code does, and both do so that the code rises or falls by one."""
+    for place in range(len(codes)):
+        for i in range(codes.shape[1]):
+            codes[place, i] = 2 * codes[place, i] + (codes[place, i] & 1 ^ lit[place, i])
+    for place in range(len(paired)):
+        flips = moves = up = down = 0
+        for i in range(codes.shape[1]):
+            step = codes[place + 1, i] - codes[0, i]
+            changed = (lit[place + 1, i] != lit[0, i]) & paired[place, i]
+            flips, moves = flips + changed, moves + ((step != 0) & paired[place, i])
+            up, down = up + (changed & (step == 1)), down + (changed & (step == -1))
+        counts[0, place], counts[1, place], counts[2, place], counts[3, place] = flips, moves, up, down

@@ -66,7 +66,7 @@ def on_edges(samples: Samples, code: Code, turns: Floats) -> tuple[Floats, Float
     """Where edges of the code lie, in cells from its first, and the phase there."""
     bit, way = code.bits[code.followed - 1], code.heading[0]
     steps = wrapped(samples.neighbours(turns) - turns[0])
-    lags = slice(max((last := min(bit.lag, samples.reach(np.abs(steps), 0.2))) - 1, 0), last + 1)
+    lags = slice(max((last := min(bit.lag, samples.reach(samples.totals(steps), 0.2))) - 1, 0), last + 1)
     beyond = samples.neighbours(bit.codes)[way, lags]
     edge = samples.paired[way, lags] & (np.abs(beyond - bit.codes[0]) == 1)
     position = np.maximum(beyond, bit.codes[0]) * 2.0 ** (len(code.bits) - code.followed)

@@ -45,16 +45,20 @@ class Samples:
     def neighbours(self, values: NDArray[Any]) -> NDArray[Any]:
         return values[1:].reshape(self.paired.shape)
 
-    def reach(self, changes: NDArray[Any], most: float) -> int:
+    def totals(self, changes: Floats) -> Floats:
+        """(2, lags): the sizes of the changes between neighbours, summed over the pairs."""
+        return np.asarray((np.abs(changes) * self.paired).sum(axis=2))
+
+    def reach(self, totals: NDArray[Any], most: float) -> int:
         """The index of the longest lag up to which the mean change between neighbours stays small."""
-        means = (changes * self.paired).sum(axis=2) / np.maximum(self.pairs, 1)
+        means = totals / np.maximum(self.pairs, 1)
         fine = (means.max(axis=0) <= most) & (self.pairs.min(axis=0) >= _MIN_PIXELS / 2)
         return max(int(np.argmin([*fine, False])) - 1, 0)
 
     def travel(self, turns: Floats) -> tuple[Floats, float]:
         """A phase's (rightward, downward) change a pixel, and how steadily it runs one way, 0 to 1."""
         steps = wrapped(self.neighbours(turns) - turns[0])
-        lag = self.reach(np.abs(steps), 0.17)
+        lag = self.reach(self.totals(steps), 0.17)
         steps = steps[:, lag] * self.paired[:, lag] / np.maximum(self.pairs[:, lag, None], 1)
         net = steps.sum(axis=1)
         return net / self.lags[lag], float(np.abs(net).max() / max(np.abs(steps).sum(axis=1).max(), 1e-9))
@@ -82,7 +86,10 @@ def take_samples(
         swing = levels(flat.take(places, axis=1))[1]
         least = max(_WELL_LIT * float(np.sort(swing)[-1 - len(swing) // 400]), 0 if exact else 2)
         places = places[swing > least]
-        if len(places) >= anchors // 2 and least > 0.04 * _WELL_LIT * flat[:, ::997].max():
+        bright = least > 0.04 * _WELL_LIT * (
+            255 if flat.dtype == np.uint8 else np.inf
+        )  # whatever the rest is
+        if len(places) >= anchors // 2 and (bright or least > 0.04 * _WELL_LIT * flat[:, ::997].max()):
             break
     if len(places) < _MIN_PIXELS:
         raise NotUnderstoodError("Hardly any pixel changes from frame to frame. Check the exposure.")
@@ -93,7 +100,8 @@ def take_samples(
     others = places + np.array([lags, lags * width])[..., None] * inside
     values = flat.take(np.vstack([places, *others]), axis=1)
     low, swing = levels(values)
-    signals = (values - (low + swing / 2)) * (2 / np.maximum(swing, 1))
+    signals = values - (low + swing / 2)
+    signals *= 2 / np.maximum(swing, 1)
     paired = inside & (swing[1:].reshape(inside.shape) > least)
     unclipped = low[0] + swing[0] < values.max()
     unclipped |= unclipped.sum() < _MIN_PIXELS

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -53,10 +54,18 @@ def reconstruct(
     if stereo or chosen.projector is None:
         chosen = _camera_pair(chosen, recording, str(source))
 
-    def decoded(frames: NDArray[Any], lens: Lens, keep_flying: bool) -> Correspondences:
+    def decoded(
+        frames: NDArray[Any], lens: Lens, keep_flying: bool, meanwhile: Callable[[], object] | None = None
+    ) -> Correspondences:
         blur, sequence = lens.blur_px if camera_blur is None else camera_blur, recording.sequence
         found = decode_unblanked(
-            frames, sequence, recording.exposures, keep_flying=keep_flying, camera_blur=blur, raw=raw
+            frames,
+            sequence,
+            recording.exposures,
+            keep_flying=keep_flying,
+            camera_blur=blur,
+            raw=raw,
+            meanwhile=meanwhile,
         )
         if blur is not None and not raw:
             _warn_of_other_blur(blur, found.corrections.get("seen_blur_px", blur), str(source))
@@ -65,9 +74,15 @@ def reconstruct(
     _, height, width = recording.frames.shape
     try:
         check_rig_fits(chosen, (width, height), recording.sequence.projector)
-        for fault in recording_faults(recording, chosen):
+        faults: list[str] = []
+        found = decoded(
+            recording.frames,
+            chosen.camera,
+            keep_flying,
+            lambda: faults.extend(recording_faults(recording, chosen)),
+        )
+        for fault in faults:
             warnings.warn(f"{source}: {fault}", ScannerWarning, stacklevel=5)
-        found = decoded(recording.frames, chosen.camera, keep_flying)
         if chosen.projector is None:
             from calibration.stereo import triangulate_pair  # most scans need not load its kernels
 

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,10 @@ def test_an_install_that_cannot_be_written_caches_in_the_users_folder(tmp_path):
     ]
     assert [hits for hits, _ in runs] == ["0", "1"]
     assert runs[1][1].startswith(str(tmp_path / "cache"))
+
+
+@pytest.mark.parametrize("height", [0, 1000])
+def test_other_work_is_done_once_in_the_callers_thread(height):
+    rows, threads = [], []
+    over_rows(height, lambda a, b: rows.extend(range(a, b)), lambda: threads.append(threading.get_ident()))
+    assert (sorted(rows), threads) == (list(range(height)), [threading.get_ident()])
