@@ -282,7 +282,7 @@ def _store(
     sigma: Floats,
     xyz: Floats,
 ) -> None:
-    """Each point and the sigma of its depth, NaN where it is rejected or impossible. `s` becomes the depth."""
+    """Each point and its depth's sigma, NaN where it is rejected or impossible. `s` becomes the depth."""
     forms, (near, far) = geometry.depth, geometry.depth_range
     for i in range(len(reasons)):
         a, b = ray_x[i], ray_y[i]

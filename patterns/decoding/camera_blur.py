@@ -92,7 +92,6 @@ def measure_blur_variance(
         )
         clear &= after < _ROUGHER * before
         found = slope if clear else None
-        possible = 0.1 - 3 * error <= slope <= _LARGEST_VARIANCE + 3 * error
         if (clear and slope > _SURE * error) or len(rows) * width <= searched:
             break
     return found, bound

@@ -75,7 +75,7 @@ def usual_bend(coordinate: Floats) -> np.float32:
 def _along(
     a: float, b: float, centre: float, d: float, e: float, limit: np.float32, most: np.float32
 ) -> tuple[bool, np.float32]:
-    """Whether the centre is in line, and the largest second difference or ``most``. A hole counts for nothing."""
+    """Whether the centre is in line, and the largest second difference or ``most``. A hole has none."""
     before, after = a + centre - (b + b), centre + e - (d + d)
     first, around, last = abs(before), abs(b + d - (centre + centre)), abs(after)
     in_line = (first < limit) | (around < limit) | (last < limit)

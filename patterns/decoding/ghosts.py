@@ -107,18 +107,18 @@ def _judge(
                 sensor.dark_variance + sensor.gain * (f32(level[x]) + f32(0.5))
             )
         for sample in range((width - y // _STRIDE % _STRIDE + _STRIDE - 1) // _STRIDE):
-            x, tile = np.uintp(y // _STRIDE % _STRIDE + sample * _STRIDE), sample // (_TILE // _STRIDE)
-            if own[x] == 0 or own[x] == _CODES_DISAGREE:
+            at, tile = np.uintp(y // _STRIDE % _STRIDE + sample * _STRIDE), sample // (_TILE // _STRIDE)
+            if own[at] == 0 or own[at] == _CODES_DISAGREE:
                 counts[2, tiles, tile] += 1
-                if coarse[x] > f32(_OUTVOTED) * fine[x] + noise[x]:
-                    least = f32(1 - _UNEVEN) * coarse[x] - f32(1.5) * noise[x]
+                if coarse[at] > f32(_OUTVOTED) * fine[at] + noise[at]:
+                    least = f32(1 - _UNEVEN) * coarse[at] - f32(1.5) * noise[at]
                     counts[0, tiles, tile] += 1
                     if len(plan.stripes):
                         counts[1, tiles, tile] += _uneven(
-                            frames, plan.stripes[0], plan.extent, level, y, x, least
+                            frames, plan.stripes[0], plan.extent, level, y, at, least
                         )
                     else:
-                        counts[1, tiles, tile] += own[x] != 0
+                        counts[1, tiles, tile] += own[at] != 0
 
 
 @kernel
@@ -212,8 +212,6 @@ def _uneven(
     for bit in range(block.bits if block.reflected else 0):
         if block.cell * (1 << bit) > _COARSE * extent:
             k = _frame(block, bit)
-            weak += (
-                _swing(block.inverses, frames[k, y, x], frames[k + 1, y, x] if block.inverses else level[x])
-                < least
-            )
+            other = frames[k + 1, y, x] if block.inverses else level[x]
+            weak += int(_swing(block.inverses, frames[k, y, x], other) < least)
     return weak > 1
