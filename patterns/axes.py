@@ -1,12 +1,13 @@
 """The directions in which a block can code position."""
 
 from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Literal
 
 from patterns.mirrors import MirrorArray
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Axis = Literal["x", "y", "x+y", "x-y"]
 AXES: tuple[Axis, ...] = ("x", "y", "x+y", "x-y")
@@ -35,7 +36,9 @@ def axis_form(axis: Axis, projector: MirrorArray) -> AxisForm:
     return AxisForm(0.5, per_y / 2, -lowest / 2, (highest - lowest) // 2 + 1)
 
 
-def mirror_coordinates(axis: Axis, projector: MirrorArray) -> NDArray[np.intp]:
+def mirror_coordinates(axis: Axis, projector: MirrorArray) -> "NDArray[np.intp]":
     """(rows, columns): each mirror's coordinate on the axis."""
+    import numpy as np
+
     form, (x, y) = axis_form(axis, projector), projector.centres()
     return (form.per_x * x + form.per_y * y + form.origin).astype(np.intp)

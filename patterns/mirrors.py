@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Literal
 
 from patterns.errors import PatternError, suggest
 from patterns.shared.checks import check_choice, check_whole
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 MAX_SIDE = 16384
 
@@ -39,8 +40,10 @@ class MirrorArray:
         """(width, height) in projector units."""
         return (2 * self.columns if self.layout == "diamond" else self.columns), self.rows
 
-    def centres(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    def centres(self) -> "tuple[NDArray[np.int32], NDArray[np.int32]]":
         """The x and y of every mirror's centre in projector units, each (rows, columns)."""
+        import numpy as np
+
         row, column = np.indices((self.rows, self.columns), dtype=np.int32)
         if self.layout == "orthogonal":
             return column, row

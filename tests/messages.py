@@ -6,6 +6,7 @@ from functools import cache
 from tests.manual import ROOT
 
 
+@cache
 def _file(module):
     path = ROOT.joinpath(*module.split("."))
     return next((each for each in (path.with_suffix(".py"), path / "__init__.py") if each.is_file()), None)
@@ -28,6 +29,7 @@ def _scope(module):
     return defined, imported
 
 
+@cache
 def _home(module, name):
     """The module that defines a name and its name there. For a module, that is None."""
     defined, imported = _scope(module) if module else ({}, {})

@@ -75,8 +75,8 @@ class Board:
                 raise BoardError(f"The {name} must be between 0 and {self.spacing_mm:g} mm, not {size:g}.")
         if self.dictionary is not None:
             name = self.dictionary.lower().removeprefix("dict_")
-            if name not in markers.DICTIONARIES:
-                raise BoardError(f"Unknown dictionary {name!r}. {suggest(name, markers.DICTIONARIES)}")
+            if name not in markers.dictionaries():
+                raise BoardError(f"Unknown dictionary {name!r}. {suggest(name, markers.dictionaries())}")
             object.__setattr__(self, "dictionary", name)
         if self.kind == "charuco":
             needed, name = self.columns * self.rows // 2, self.dictionary or markers.DEFAULT

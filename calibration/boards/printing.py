@@ -1,24 +1,22 @@
 """A board as a PDF or SVG page at true scale."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calibration.boards import markers
 from calibration.boards.board import Board, BoardError
+from calibration.boards.page import Fill, Label, Page, as_pdf, as_svg, circle, rectangle
 from calibration.boards.spec import parse_board
 from patterns.errors import suggest
 from patterns.shared.files import PathLike, write_atomically
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PAPERS = {"a4": (297.0, 210.0), "letter": (279.4, 215.9), "a3": (420.0, 297.0), "tabloid": (431.8, 279.4)}
 _RULER_MM = 100
 _EDGE_MM = 6.0  # printers leave this blank
 _FOOT_MM = 16.0  # for the ruler and the caption
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_TICK_MM = 0.14
+_WRITERS = {"pdf": as_pdf, "svg": as_svg}
 
 
 def save_board(
@@ -31,7 +29,7 @@ def save_board(
     """
     board, path = parse_board(board), Path(path)
     form = path.suffix.lower().removeprefix(".")
-    if form not in _UNDATED:
+    if form not in _WRITERS:
         raise BoardError(f"Cannot write {path}: a board is a PDF or an SVG. End its name in .pdf or .svg.")
     if not 0.2 <= ink <= 1:
         raise BoardError(f"The ink is from 0.2 (pale grey) to 1 (black), not {ink:g}.")
@@ -40,21 +38,12 @@ def save_board(
         raise BoardError(
             f"{path} already exists. Choose another name, or replace it with --force (force=True in Python)."
         )
-
-    from matplotlib import style
-    from matplotlib.figure import Figure
-
-    with style.context(["default", {"svg.hashsalt": "board"}]):  # a user's settings could crop the page
-        figure = Figure(figsize=(width / 25.4, height / 25.4))
-        axes = figure.add_axes((0, 0, 1, 1))
-        axes.set_axis_off()
-        _draw_pattern(axes, board, ink)
-        left, top, right, bottom = board.bounds()
-        x, y = (left + right - width) / 2, (top + bottom - height + _FOOT_MM) / 2
-        _draw_ruler(axes, board, x + (width - _RULER_MM) / 2, y + height - _EDGE_MM)
-        axes.set(xlim=(x, x + width), ylim=(y + height, y))
-        with write_atomically(path, BoardError) as file:
-            figure.savefig(file, format=form, metadata={"Title": str(board), **_UNDATED[form]})
+    left, top, right, bottom = board.bounds()
+    x, y = (left + right - width) / 2, (top + bottom - height + _FOOT_MM) / 2
+    ticks, labels = _ruler(board, x + (width - _RULER_MM) / 2, y + height - _EDGE_MM)
+    page = Page(str(board), x, y, width, height, [*_pattern(board, ink), ticks], labels)
+    with write_atomically(path, BoardError) as file:
+        file.write(_WRITERS[form](page))
     return width, height
 
 
@@ -82,25 +71,13 @@ def _page(board: Board, paper: str | None) -> tuple[float, float]:
     )
 
 
-def _draw_pattern(axes: "Axes", board: Board, ink: float) -> None:
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path as Outline
-
-    def rectangle(left: float, top: float, right: float, bottom: float) -> Outline:
-        return Outline([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)], closed=True)
-
-    def fill(outlines: list[Outline], darkness: float) -> None:
-        shape = Outline.make_compound_path(*outlines)  # one path, so that no seams show between cells
-        axes.add_artist(PathPatch(shape, facecolor=str(1 - darkness), edgecolor="none", lw=0, snap=False))
-
+def _pattern(board: Board, ink: float) -> list[Fill]:
     if not board.has_circles:
-        fill([rectangle(x - r, y - r, x + r, y + r) for x, y, r in _dark_squares(board)], ink)
-        return
+        return [Fill([rectangle(x - r, y - r, x + r, y + r) for x, y, r in _dark_squares(board)], ink)]
+    circles = [circle(x, y, board.motif_mm / 2) for x, y, _ in board.points]
     if board.inverted:
-        fill([rectangle(*board.bounds(_border_mm(board)))], ink)
-    fill(
-        [Outline.circle((x, y), board.motif_mm / 2) for x, y, _ in board.points], 0 if board.inverted else ink
-    )
+        return [Fill([rectangle(*board.bounds(_border_mm(board)))], ink), Fill(circles, 0)]
+    return [Fill(circles, ink)]
 
 
 def _dark_squares(board: Board) -> list[tuple[float, float, float]]:
@@ -119,11 +96,16 @@ def _dark_squares(board: Board) -> list[tuple[float, float, float]]:
     return squares
 
 
-def _draw_ruler(axes: "Axes", board: Board, left: float, bottom: float) -> None:
+def _ruler(board: Board, left: float, bottom: float) -> tuple[Fill, list[Label]]:
     marks, top = np.arange(_RULER_MM + 1), bottom - _FOOT_MM + 1
     lengths = np.select([marks % 10 == 0, marks % 5 == 0], [4, 3], 2)
-    axes.vlines(left + marks, top, top + lengths, color="black", linewidth=0.4, snap=False)
-    for mark in marks[::10]:
-        axes.text(left + mark, top + 4.5, str(mark), size=6, ha="center", va="top")
-    caption = f"{board}\nPrint at 100%, not 'fit to page'. The ruler must measure {_RULER_MM} mm."
-    axes.text(left + _RULER_MM / 2, bottom, caption, size=7, ha="center", va="bottom")
+    ticks = [
+        rectangle(x - _TICK_MM / 2, top, x + _TICK_MM / 2, top + length)
+        for x, length in zip(left + marks, lengths, strict=True)
+    ]
+    advice = f"Print at 100%, not 'fit to page'. The ruler must measure {_RULER_MM} mm."
+    return Fill(ticks, 1), [
+        *(Label(str(mark), left + mark, top + 6.2, 2.2) for mark in marks[::10]),
+        Label(str(board), left + _RULER_MM / 2, bottom - 3.6, 2.5),
+        Label(advice, left + _RULER_MM / 2, bottom - 0.6, 2.5),
+    ]

@@ -3,7 +3,6 @@
 import codecs
 import locale
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -66,7 +65,7 @@ def reason(cause: OSError) -> str:
 
 def scratch_path(folder: Path) -> Path:
     """An unused hidden name. Unlike tempfile's, what is made under it gets ordinary permissions."""
-    return folder / f"{SCRATCH_PREFIX}{secrets.token_hex(6)}"
+    return folder / f"{SCRATCH_PREFIX}{os.urandom(6).hex()}"
 
 
 @contextmanager

@@ -14,31 +14,31 @@ from patterns.shared.guard import guarding
 from patterns.shared.jit import announce_compiling
 from scanner.cli._output import Notes, note, write_any_text
 
-# Each is the function `command` in the module of the same name.
-COMMANDS = (
-    "demo",
-    "init",
-    "doctor",
-    "scan",
-    "patterns",
-    "inspect",
-    "reconstruct",
-    "convert",
-    "batch",
-    "board",
-    "calibrate",
-    "verify",
-    "turntable",
-    "clean",
-    "merge",
-    "mesh",
-    "compare",
-    "report",
-    "view",
-    "thermal",
-    "lightcrafter",
-    "emulate",
-)
+# Each is the function `command` in the module of the same name. The summaries spare --help their import.
+COMMANDS = {
+    "demo": "Scan a simulated object, with no hardware.",
+    "init": "Write a commented set-up file, such as bench.toml.",
+    "doctor": "Try each link of a bench, and say what to fix.",
+    "scan": "Capture a recording and, with a rig, its cloud.ply.",
+    "patterns": "Write numbered BMP patterns and their scan.toml.",
+    "inspect": "Say what a folder of frames holds, and how good it is.",
+    "reconstruct": "Turn a recording into a point cloud.",
+    "convert": "Copy a recording into a form that loads faster.",
+    "batch": "Turn every recording under ROOT into a point cloud.",
+    "board": "Write a calibration board to print at true scale.",
+    "calibrate": "Fit a rig to poses of a board, and say how good it is.",
+    "verify": "Measure a plane, sphere or ball bar, or a rig's drift.",
+    "turntable": "Find a turntable's axis, for scanner merge.",
+    "clean": "Clean a cloud or a mesh, or save it in another format. No point is moved.",
+    "merge": "Merge views of one object, from a turntable or freehand.",
+    "mesh": "Turn a recording or a cloud into a surface.",
+    "compare": "Measure how far a scan deviates from its model.",
+    "report": "Write a page with a 3D view that works offline.",
+    "view": "Open a cloud, a mesh or a recording in a window.",
+    "thermal": "Work out a DMD's temperature, power density and duty cycle.",
+    "lightcrafter": "Drive a DLP LightCrafter.",
+    "emulate": "Run an emulated LightCrafter on loopback, until Ctrl-C.",
+}
 
 
 class _Commands(click.Group):
@@ -49,6 +49,10 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"scanner.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
 
     def main(self, *args: Any, **options: Any) -> Any:
         write_any_text()

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from patterns.codecs import AXIS_CHOICES, CODECS, make_sequence
-from patterns.duty import BALANCED_WITHIN, Timing, colour_duty, grey_duty, worst_mirror
 from patterns.sequence import PatternSequence
 from scanner.cli import _options as options
-from scanner.files.output import atomic_file, check_free
-from scanner.inputs.paths import layout_at
-from scanner.recordings.pattern_folder import write_patterns
 from scanner.safety._checks import ThermalError
 from scanner.safety.derating import duty_text
-from scanner.safety.duty_report import balanced_sequence, padding, sequence_duty, write_duty_plot
+
+if TYPE_CHECKING:
+    from patterns.duty import Timing
 
 PERCENT = click.FloatRange(0, 100)
 
@@ -61,6 +59,8 @@ class Findings:
 
 def add_duty(name: str, given: dict[str, Any], found: Findings) -> float | None:
     """Returns the worst mirror's on fraction, if any option leads to one."""
+    from patterns.duty import colour_duty, grey_duty
+
     if given.keys() & {"codec", "layout"}:
         return _add_sequence(_sequence(name, given), _timing(given), found)
     gamma = given.get("gamma", 1.0)
@@ -80,6 +80,11 @@ def add_duty(name: str, given: dict[str, Any], found: Findings) -> float | None:
 
 def write_files(name: str, given: dict[str, Any], force: bool, found: Findings) -> None:
     """Write what --balance and --plot ask for."""
+    from patterns.duty import BALANCED_WITHIN, worst_mirror
+    from scanner.files.output import atomic_file, check_free
+    from scanner.recordings.pattern_folder import write_patterns
+    from scanner.safety.duty_report import balanced_sequence, sequence_duty, write_duty_plot
+
     targets: dict[str, Path] = {key: given[key] for key in ("balance", "plot") if key in given}
     if not targets:
         return
@@ -109,19 +114,26 @@ def write_files(name: str, given: dict[str, Any], force: bool, found: Findings) 
 
 
 def _sequence(name: str, given: dict[str, Any]) -> PatternSequence:
+    from scanner.inputs.paths import layout_at
+
     if "codec" in given:
         return make_sequence(name, given["codec"], axes=given.get("axes", "x"))
     return layout_at(given["layout"]).sequence
 
 
-def _timing(given: dict[str, Any]) -> Timing | None:
+def _timing(given: dict[str, Any]) -> "Timing | None":
+    from patterns.duty import Timing
+
     if "exposure_us" not in given:
         return None
     times = {key: given[key] for key in ("exposure_us", "dark_us", "idle_us") if key in given}
     return Timing(**times, idle_on_fraction=given.get("idle_duty", 0.0))
 
 
-def _add_sequence(sequence: PatternSequence, timing: Timing | None, found: Findings) -> float:
+def _add_sequence(sequence: PatternSequence, timing: "Timing | None", found: Findings) -> float:
+    from patterns.duty import worst_mirror
+    from scanner.safety.duty_report import padding, sequence_duty
+
     worst, pad = worst_mirror(sequence_duty(sequence, timing)), padding(sequence)
     found.facts["duty"] = {**worst._asdict(), "frames": sequence.frame_count, "padding": pad}
     found.lines.append(

@@ -6,8 +6,6 @@ from typing import Any
 import click
 
 import scanner
-from scanner.batching.summary import row
-from scanner.batching.workflow import batch
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.cli.compare import model_unit_option, tolerance_option
@@ -37,6 +35,9 @@ def command(root: Path, out: Path, report: Path | None, as_json: bool, **given: 
     Run it again to go on after an interruption: clouds that are up to date are skipped. Exits with 1 if
     a recording fails, or does not pass against the model.
     """
+    from scanner.batching.summary import row
+    from scanner.batching.workflow import batch
+
     if given["workers"] is not None and given["scheduler"] is not None:
         raise click.UsageError("Give --workers or --scheduler, not both: a cluster has its own workers.")
     try:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import click
 
-from calibration.boards import parse_board, save_board
 from calibration.boards.printing import PAPERS
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
@@ -38,6 +37,8 @@ def command(
     Add :inverted or :diameter=MM to circles, and :marker=MM,
     :dictionary=5x5_100 or :legacy to charuco.
     """
+    from calibration.boards import parse_board, save_board
+
     if spec is not None and named is not None:
         raise click.UsageError("Give the board once: as SPEC or with --board.")
     board = parse_board(next(text for text in (spec, named, _USUAL) if text is not None))

@@ -8,13 +8,8 @@ from typing import Any
 import click
 
 import scanner
-from calibration.boards import parse_board
-from calibration.files.rigs import rig_suffix
-from scanner.calibrating.plots import plot_format
-from scanner.calibrating.workflow import PoseWarning, calibrate
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.files.output import atomic_file, check_free
 from scanner.inputs.options import Loading, stated
 
 _SIDE_HELP = "The {} camera's photographs: a folder, or a wildcard in quotes."
@@ -66,6 +61,12 @@ def command(
 
     With --config the poses are captured one by one, with advice after each. Run it again to resume.
     """
+    from calibration.boards import parse_board
+    from calibration.files.rigs import rig_suffix
+    from scanner.calibrating.plots import plot_format
+    from scanner.calibrating.workflow import PoseWarning, calibrate
+    from scanner.files.output import check_free
+
     if (left is None) != (right is None) or sum(map(bool, (poses, left, config))) != 1:
         raise click.UsageError(
             "Give either POSE..., or --config, or both --left and --right with wildcards in quotes."
@@ -113,5 +114,7 @@ class _RehearsalError(Exception):
 
 def _check_writable(path: Path) -> None:
     """Start to write the file and give up, which leaves nothing behind."""
+    from scanner.files.output import atomic_file
+
     with suppress(_RehearsalError), atomic_file(path):
         raise _RehearsalError

@@ -7,9 +7,6 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.clouds.export import check_format
-from scanner.clouds.mesh import Mesh
-from scanner.inputs.geometry import clean
 from scanner.inputs.options import Opening
 
 
@@ -21,6 +18,10 @@ from scanner.inputs.options import Opening
 @options.json_flag
 def command(source: Path, out: Path, as_json: bool, **reading: Any) -> None:
     """Clean a cloud or a mesh, or save it in another format. No point is moved."""
+    from scanner.clouds.export import check_format
+    from scanner.clouds.mesh import Mesh
+    from scanner.inputs.geometry import clean
+
     check_format(out, "clouds")
     shape = clean(source, **reading)
     shape.save(out)

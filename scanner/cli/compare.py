@@ -8,8 +8,6 @@ import click
 import scanner
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.comparing.result import check_path
-from scanner.comparing.workflow import compare
 from scanner.inputs.options import Opening
 
 tolerance_option = click.option(
@@ -49,6 +47,9 @@ def command(
     SCAN is a recording, a cloud or a mesh. MODEL is STL, OBJ, PLY, GLB or STEP. Exits with 1 if the scan
     is out of tolerance, or does not match the model.
     """
+    from scanner.comparing.result import check_path
+    from scanner.comparing.workflow import compare
+
     if out:
         check_path(out)
     result = compare(scan, model, **given)

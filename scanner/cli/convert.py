@@ -9,10 +9,8 @@ from patterns.shared.guard import check_output
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.errors import OutputError
-from scanner.files.output import check_free
 from scanner.inputs.options import Loading
-from scanner.inputs.recordings import load
-from scanner.recordings.recording import FRAME_FORMATS
+from scanner.recordings.header import FRAME_FORMATS
 
 
 @click.command("convert")
@@ -31,6 +29,9 @@ from scanner.recordings.recording import FRAME_FORMATS
 @options.json_flag
 def command(folder: Path, out: Path, frame_format: str, force: bool, as_json: bool, **reading: Any) -> None:
     """Copy a recording into a form that loads faster, or back to PNG."""
+    from scanner.files.output import check_free
+    from scanner.inputs.recordings import load
+
     check_output(OutputError, out)
     check_free(out, force)
     recording = load(folder, **reading)

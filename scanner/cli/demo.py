@@ -7,13 +7,6 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.clouds.summary import describe, summarise
-from scanner.files.output import atomic_file, staged_folder
-from scanner.reconstruction.pipeline import reconstruct
-from scanner.recordings.pattern_folder import write_patterns
-from scanner.reports.preview import write_preview
-from scanner.simulation.accuracy import depth_errors, measure_accuracy
-from scanner.simulation.bench import simulated
 
 _MARKER = ".scanner-demo"
 
@@ -31,6 +24,14 @@ def command(out: Path, calibrate: bool, codec: str, force: bool, as_json: bool) 
     camera. DIR gets cloud.ply, preview.png, the patterns and the recording. With --calibrate it
     also gets the poses, rig.json and calibration.png.
     """
+    from scanner.clouds.summary import describe, summarise
+    from scanner.files.output import atomic_file, staged_folder
+    from scanner.reconstruction.pipeline import reconstruct
+    from scanner.recordings.pattern_folder import write_patterns
+    from scanner.reports.preview import write_preview
+    from scanner.simulation.accuracy import depth_errors, measure_accuracy
+    from scanner.simulation.bench import simulated
+
     files = {"cloud": out / "cloud.ply", "preview": out / "preview.png", "recording": out / "recording"}
     stages = []  # the figures and the report of each further step
     with staged_folder(out, force=force or (out / _MARKER).is_file()) as scratch:

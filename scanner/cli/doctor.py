@@ -6,7 +6,6 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.setup.doctoring import doctor
 
 
 @click.command("doctor")
@@ -21,6 +20,8 @@ def command(config: Path, traffic: Path | None, force: bool, as_json: bool) -> N
 
     Aim the projector and the camera at a plain, still surface first. It exits with 1 if a link has a fault.
     """
+    from scanner.setup.doctoring import doctor
+
     diagnosis = doctor(config, traffic=traffic, force=force, progress=lambda link: note(f"Tried the {link}"))
     show_result(diagnosis.to_dict(), str(diagnosis), as_json)
     if traffic:

@@ -7,8 +7,6 @@ import click
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.devices.drivers import CAMERAS, PROJECTORS
-from scanner.files.output import atomic_file, check_free
-from scanner.setup.examples import devices_example, simulated_example
 
 _PROJECTORS, _CAMERAS = (f"{', '.join(of.names())}. Default: {of.default}." for of in (PROJECTORS, CAMERAS))
 
@@ -27,6 +25,9 @@ def command(
 
     For a projector on HDMI and a USB camera: scanner init --projector screen --camera webcam bench.toml
     """
+    from scanner.files.output import atomic_file, check_free
+    from scanner.setup.examples import devices_example, simulated_example
+
     if simulated and (projector or camera):
         raise click.UsageError("--simulated stands in for every device. Leave out --projector and --camera.")
     check_free(file, force)

@@ -8,10 +8,7 @@ import click
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.errors import OutputError
-from scanner.files.output import check_free
-from scanner.inputs.archives import archive_of
 from scanner.inputs.options import Loading
-from scanner.inputs.recordings import inspect
 
 
 @click.command("inspect")
@@ -25,6 +22,10 @@ from scanner.inputs.recordings import inspect
 @options.json_flag
 def command(folder: Path, write: Path | None, force: bool, as_json: bool, **reading: Any) -> None:
     """Say what a folder of frames holds and how good it is, and infer its layout."""
+    from scanner.files.output import check_free
+    from scanner.inputs.archives import archive_of
+    from scanner.inputs.recordings import inspect
+
     if write:
         if archive := archive_of(write):
             raise OutputError(

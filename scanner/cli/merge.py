@@ -7,10 +7,7 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.clouds.export import check_format
 from scanner.inputs.options import Opening
-from scanner.merging import MergeError, merge
-from scanner.merging.workflow import check_request
 
 
 def _angles(_context: click.Context, _option: click.Parameter, text: str | None) -> list[float] | None:
@@ -59,6 +56,10 @@ def command(
     Each VIEW is a recording, a folder of recordings, a cloud or a mesh. Exits with 1, and writes
     nothing, if a view does not fit.
     """
+    from scanner.clouds.export import check_format
+    from scanner.merging import MergeError, merge
+    from scanner.merging.workflow import check_request
+
     try:
         check_request(turntable is not None, poses is not None, step, angles, not no_refine, tolerance)
     except MergeError as error:

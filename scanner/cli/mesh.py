@@ -7,11 +7,8 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.clouds.export import check_format
-from scanner.inputs.geometry import as_points, naming
 from scanner.inputs.options import Opening
-from scanner.meshing.summary import describe, summarise
-from scanner.meshing.workflow import METHODS, check_options, mesh_points
+from scanner.meshing import METHODS
 
 
 @click.command("mesh")
@@ -43,6 +40,11 @@ def command(
     **reading: Any,
 ) -> None:
     """Turn a recording or a cloud into a surface."""
+    from scanner.clouds.export import check_format
+    from scanner.inputs.geometry import as_points, naming
+    from scanner.meshing.summary import describe, summarise
+    from scanner.meshing.workflow import check_options, mesh_points
+
     check_format(out, "meshes")
     check_options(method, watertight, resolution, faces)
     points = as_points(source, normals=False, **reading)

@@ -5,13 +5,10 @@ from pathlib import Path
 import click
 
 from patterns.codecs import make_sequence
-from patterns.drawing import draw
 from patterns.mirrors import MirrorArray, mirror_array
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.devices.drivers import packer_for
 from scanner.inputs.options import PROJECTOR_HELP
-from scanner.recordings.pattern_folder import write_patterns
 
 
 @click.command("patterns")
@@ -32,6 +29,10 @@ def command(
     The images are in the projector's memory layout. Copy the scan.toml beside photographs of them,
     and that folder is a recording.
     """
+    from patterns.drawing import draw
+    from scanner.devices.drivers import packer_for
+    from scanner.recordings.pattern_folder import write_patterns
+
     sequence = make_sequence(projector, codec, axes=axes)
     files = packer_for(projector).packed(draw(sequence), sequence.bit_depth, projector) if packed else {}
     names = write_patterns(sequence, out, force=force, packed=files)

@@ -8,10 +8,7 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.clouds.export import check_format
-from scanner.clouds.summary import describe, summarise
 from scanner.inputs.options import Loading, Reconstructing, stated
-from scanner.inputs.recordings import check_options, cloud_of, load
 
 
 @click.command("reconstruct")
@@ -28,6 +25,10 @@ from scanner.inputs.recordings import check_options, cloud_of, load
 @options.json_flag
 def command(folder: Path, out: Path, as_json: bool, **reading: Any) -> None:
     """Turn a recording into a point cloud."""
+    from scanner.clouds.export import check_format
+    from scanner.clouds.summary import describe, summarise
+    from scanner.inputs.recordings import check_options, cloud_of, load
+
     check_format(out, "clouds")
     check_options(reading)
     recording = load(folder, rig=reading["rig"], **stated(reading, Loading))

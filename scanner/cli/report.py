@@ -8,7 +8,6 @@ import click
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
 from scanner.inputs.options import Opening
-from scanner.reports.workflow import report
 
 
 @click.command("report")
@@ -21,5 +20,7 @@ from scanner.reports.workflow import report
 @options.json_flag
 def command(source: Path, out: Path, as_json: bool, **given: Any) -> None:
     """Write a page about a recording, a cloud or a mesh, with a 3D view, that works offline."""
+    from scanner.reports.workflow import report
+
     report(source, out=out, **given)
     show_result({"out": out}, f"Wrote {out}", as_json)

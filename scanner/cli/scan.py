@@ -6,20 +6,14 @@ from typing import Any
 
 import click
 
-from calibration.files import as_rig
 from patterns.codecs import AXIS_CHOICES, CODECS
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.files import cannot_write
 from patterns.shared.guard import check_output
-from scanner.capture import round_folder
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.clouds.summary import describe, summarise
 from scanner.errors import OutputError
-from scanner.files.output import check_free
 from scanner.inputs.options import Scanning, stated
-from scanner.inputs.recordings import check_options, cloud_of
-from scanner.setup import connect
 
 
 def _exposure(text: str) -> str | int | tuple[int, ...]:
@@ -53,6 +47,13 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
     With --views it scans a whole object on a turntable, and also writes model.ply. The same command goes on
     with a round that was interrupted. `scanner init` writes a set-up file.
     """
+    from calibration.files import as_rig
+    from scanner.capture import round_folder
+    from scanner.clouds.summary import describe, summarise
+    from scanner.files.output import check_free
+    from scanner.inputs.recordings import check_options, cloud_of
+    from scanner.setup import connect
+
     views = given.pop("views")
     whole = {name: given.pop(name) for name in ("turntable", "faces", "watertight")}
     if views is None and any(value is not None and value is not False for value in whole.values()):

@@ -15,8 +15,6 @@ from scanner.safety import dmds
 from scanner.safety.derating import APPROXIMATION
 from scanner.safety.dmds import Band, Dmd, Figure, Span
 from scanner.safety.limits import Check, array_limit, check_limits
-from scanner.safety.spectrum import band_ratios, power_densities
-from scanner.safety.spectrum_file import read_spectrum
 from scanner.safety.thermal import array_temperature_c, max_incident_watts, max_lumens
 
 _NEEDS = {
@@ -181,6 +179,9 @@ def _add_heat(part: Dmd, given: dict[str, Any], on_fraction: float | None, found
 
 
 def _add_densities(part: Dmd, given: dict[str, Any], result: dict[str, Any], notes: list[str]) -> None:
+    from scanner.safety.spectrum import band_ratios, power_densities
+    from scanner.safety.spectrum_file import read_spectrum
+
     if "spectrum" in given:
         nm, power = read_spectrum(given["spectrum"])
         ratios = band_ratios(part, nm, power)

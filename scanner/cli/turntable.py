@@ -7,9 +7,7 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.files.output import check_free
 from scanner.inputs.options import Loading
-from scanner.merging import calibrate_turntable
 
 
 @click.command("turntable")
@@ -28,6 +26,9 @@ def command(
     Each POSE is a recording of a board that stands on the table. Give three or more, in the order of
     turning.
     """
+    from scanner.files.output import check_free
+    from scanner.merging import calibrate_turntable
+
     check_free(out, force)
     turntable = calibrate_turntable(poses, board, **reading)
     turntable.save(out, force=force)

@@ -3,21 +3,18 @@
 import math
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import scanner
-from calibration.files import RigSource
 from scanner.cli import _options as options
 from scanner.cli._output import show_result
-from scanner.files.output import check_free
-from scanner.inputs.geometry import is_recording
 from scanner.inputs.options import Loading, Opening, stated
-from scanner.inputs.recordings import load
-from scanner.verification import check_drift, verify
-from scanner.verification.accuracy import ARTEFACTS, check_request
-from scanner.verification.errors import VerificationError
+from scanner.verification.request import ARTEFACTS, check_request
+
+if TYPE_CHECKING:
+    from calibration.files import RigSource
 
 
 @click.command("verify")
@@ -57,6 +54,9 @@ def command(
     SCAN is a recording, a cloud or a mesh. Exits with 1 if a limit is exceeded, or if the rig has
     drifted and was not refitted.
     """
+    from scanner.verification import verify
+    from scanner.verification.errors import VerificationError
+
     limits = {name: value for name, value in given.items() if name.startswith("max_")}
     reading = stated(given)
     if board is not None:
@@ -99,7 +99,7 @@ def _refuse(given: dict[str, object], why: str) -> None:
 def _drift(
     pose: Path,
     board: str,
-    rig: RigSource | None,
+    rig: "RigSource | None",
     loading: Loading,
     tolerance_px: float | None,
     refit: Path | None,
@@ -107,6 +107,12 @@ def _drift(
     force: bool,
     as_json: bool,
 ) -> bool:
+    from scanner.files.output import check_free
+    from scanner.inputs.geometry import is_recording
+    from scanner.inputs.recordings import load
+    from scanner.verification import check_drift
+    from scanner.verification.errors import VerificationError
+
     if refit is not None:
         check_free(refit, force)
     if not is_recording(pose):

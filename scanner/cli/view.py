@@ -7,15 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from patterns.errors import ScannerError
 from scanner.cli import _options as options
 from scanner.cli._output import note
-from scanner.cli._window import has_display
-from scanner.clouds._open3d import import_open3d
-from scanner.clouds.mesh import Mesh
-from scanner.inputs.geometry import clean
 from scanner.inputs.options import Opening
 
 _INSTEAD = "Run it on a desktop, or make a page with: scanner report"
@@ -27,6 +22,13 @@ _INSTEAD = "Run it on a desktop, or make a page with: scanner report"
 @options.shared(Opening)
 def command(file: Path, **reading: Any) -> None:
     """Open a cloud, a mesh or a recording in a window. Press Q to close it."""
+    import numpy as np
+
+    from scanner.cli._window import has_display
+    from scanner.clouds._open3d import import_open3d
+    from scanner.clouds.mesh import Mesh
+    from scanner.inputs.geometry import clean
+
     shape = clean(file, **reading)
     if not has_display():
         raise ScannerError(f"There is no display to show {file} on. {_INSTEAD}")

@@ -2,20 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Protocol
 
 from scanner.devices.interfaces import Projector
 from scanner.safety.policy import LedPolicy
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True, eq=False)
 class Shown:
     """One pattern on the wall, as the emulator made it from the bytes that it was sent."""
 
-    image: NDArray[np.uint8] = field(repr=False)
+    image: "NDArray[np.uint8]" = field(repr=False)
     """(rows, columns), upright, with levels below 2**bit_depth."""
     bit_depth: int
     exposure_us: int

@@ -1,12 +1,13 @@
 """What a capture needs from a projector, a camera and a turntable. Every driver passes their contract."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, runtime_checkable
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Literal, Protocol, runtime_checkable
 
 from patterns.mirrors import MirrorArray
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 Colour = Literal["red", "green", "blue"]
 ShutterMode = Literal["global", "rolling", "global-reset"]
@@ -16,7 +17,7 @@ ShutterMode = Literal["global", "rolling", "global-reset"]
 class Frame:
     """One picture in the camera's own counts: (height, width) grey or (height, width, 3) RGB."""
 
-    pixels: NDArray[Any] = field(repr=False)
+    pixels: "NDArray[Any]" = field(repr=False)
     """uint8 or uint16. The caller owns it: the driver never writes to it again."""
     id: int | None = None
     """The camera's own count, which rises by one for each exposure, delivered or not."""
@@ -90,7 +91,7 @@ class Projector(Protocol):
     def info(self) -> ProjectorInfo: ...
 
     def load(
-        self, images: NDArray[np.uint8], *, bit_depth: int, exposure_us: int, period_us: int | None = None
+        self, images: "NDArray[np.uint8]", *, bit_depth: int, exposure_us: int, period_us: int | None = None
     ) -> int:
         """Store (frames, rows, columns) images with levels below 2**bit_depth.
 

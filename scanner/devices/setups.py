@@ -2,10 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, ClassVar
 
 from patterns.mirrors import MirrorArray
 from patterns.shared.checks import check_whole
@@ -13,6 +10,10 @@ from scanner.devices.emulation import Emulated, OnTrigger
 from scanner.devices.interfaces import Camera, Projector, Turner
 from scanner.errors import DeviceError
 from scanner.safety.policy import LedPolicy
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 class DriverSetup:
@@ -72,7 +73,7 @@ class ProjectorSetup(DriverSetup, ABC):
         raise DeviceError("This projector driver has no emulator.")
 
     @classmethod
-    def packed(cls, images: NDArray[np.uint8], bit_depth: int, mirrors: MirrorArray) -> dict[str, bytes]:
+    def packed(cls, images: "NDArray[np.uint8]", bit_depth: int, mirrors: MirrorArray) -> dict[str, bytes]:
         """The files that `scanner patterns --packed` writes, by name."""
         raise DeviceError("This projector driver has no packed form.")
 

@@ -1,1 +1,3 @@
 """From points to surfaces."""
+
+METHODS = ("auto", "grid", "poisson")

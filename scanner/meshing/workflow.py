@@ -10,10 +10,10 @@ from scanner.clouds.grid import grid_mesh
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import is_one_grid, is_one_view
 from scanner.clouds.points import Points
+from scanner.meshing import METHODS
 from scanner.meshing.poisson import poisson_mesh
 from scanner.meshing.simplifying import simplified
 
-METHODS = ("auto", "grid", "poisson")
 _FEWEST_FACES = 4
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 MAX_FRAMES = 4096
+FRAME_FORMATS = ("png", "npy")
+BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top-left 2×2 pixels, row by row
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from patterns.shared.checks import check_whole
 from patterns.shared.guard import LAYOUT, protect
 from scanner.errors import RecordingError
 from scanner.files.toml import Table, read_toml
-from scanner.recordings.stacks import BAYER_PATTERNS
+from scanner.recordings.header import BAYER_PATTERNS
 
 FORMAT = 1
 

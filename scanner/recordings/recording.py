@@ -15,10 +15,10 @@ from patterns.shared.checks import check_whole
 from patterns.shared.files import PathLike
 from patterns.shared.guard import Inputs
 from scanner.errors import RecordingError
+from scanner.recordings.header import FRAME_FORMATS
 from scanner.recordings.images import Pixels
 
 RIG_NAME = "rig.json"
-FRAME_FORMATS = ("png", "npy")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -25,7 +25,6 @@ from scanner.recordings.pages import Page, locate, read_pages
 T = TypeVar("T")
 
 MAX_STACK_BYTES = 32 * 2**30
-BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")  # the top-left 2×2 pixels, row by row
 _FEW_PIXELS = 0.01
 
 

@@ -1,9 +1,8 @@
 """The long-term array temperature allowed at a landed duty cycle."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from itertools import pairwise
-
-import numpy as np
 
 from scanner.safety._checks import ThermalError, celsius, number
 
@@ -32,8 +31,11 @@ def derated_limit_c(on_fraction: float, points: Points | None = None) -> float:
             f"The derating points end at {duty_text(shares[-1])}, short of {duty_text(share)}. "
             "Add a point at 100/0."
         )
-    # Nearer to 50/50 than the first point, its limit errs on the safe side.
-    return float(np.interp(share, shares, limits))
+    if share <= shares[0]:  # nearer to 50/50 than the first point, its limit errs on the safe side
+        return float(limits[0])
+    end = bisect_left(shares, share)
+    back = (shares[end] - share) / (shares[end] - shares[end - 1])
+    return float(limits[end] + back * (limits[end - 1] - limits[end]))
 
 
 def checked_points(points: Points) -> tuple[tuple[float, float], ...]:

@@ -1,27 +1,24 @@
 """`verify`: from whatever holds the points to a result."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Unpack
 
 import numpy as np
 
-from patterns.errors import ScannerWarning, suggest
+from patterns.errors import ScannerWarning
 from scanner.clouds.errors import ModelError
 from scanner.inputs.geometry import PointSource, coordinates
 from scanner.inputs.options import Reading, with_options
 from scanner.recordings.recording import Recording
 from scanner.verification.artefacts import measure_ball_bar, measure_plane, measure_sphere
 from scanner.verification.errors import VerificationError
+from scanner.verification.request import check_request
 from scanner.verification.result import Verification
 from scanner.verification.surfaces import FEWEST_POINTS
 
-# The quantities that each artefact yields.
-ARTEFACTS = {"plane": ("flatness",), "sphere": ("form", "size"), "ball-bar": ("form", "size", "spacing")}
 _SMALLEST_CLOUD_MM = 3.0
 
 
@@ -70,34 +67,3 @@ def verify(
     except VerificationError as error:
         raise VerificationError(f"{name}: {error}") from None
     return replace(result, tolerances_mm={quantity: float(limit) for quantity, limit in tolerances.items()})
-
-
-def check_request(
-    artefact: str, radius_mm: float | None, length_mm: float | None, tolerances: Mapping[str, float]
-) -> None:
-    """Refuse sizes and tolerances that would have no effect, so that nothing passes untested."""
-    if artefact not in ARTEFACTS:
-        raise VerificationError(f"Unknown artefact {artefact!r}. {suggest(artefact, ARTEFACTS)}")
-    yields = ARTEFACTS[artefact]
-    for quantity, limit in tolerances.items():
-        if quantity not in yields:
-            raise VerificationError(
-                f"A {artefact} has no {quantity} error to limit. It has: {', '.join(yields)}."
-            )
-        check_length(f"The {quantity} tolerance", limit)
-    for size, value, quantity in (("radius", radius_mm, "size"), ("length", length_mm, "spacing")):
-        if value is not None:
-            check_length(f"The {size}", value)
-            if quantity not in yields:
-                raise VerificationError(
-                    f"A {artefact} has no {size}. Leave it out, or name another artefact."
-                )
-        elif quantity in tolerances:
-            raise VerificationError(
-                f"A {quantity} tolerance needs the artefact's calibrated {size}. Give it."
-            )
-
-
-def check_length(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise VerificationError(f"{name} must be a positive number of mm, not {value!r}.")

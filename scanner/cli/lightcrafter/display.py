@@ -4,21 +4,19 @@ from dataclasses import asdict
 from pathlib import Path
 
 import click
-import numpy as np
 
-from patterns.bmp import pack_bmp
 from scanner.cli._options import PATH
 from scanner.cli.lightcrafter._action import Result, action, connect, safety, verdict_follows, word
 from scanner.cli.lightcrafter._settings import Member, setting_command
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.upload import has_extended_commands
-from scanner.devices.lightcrafter.upload_folder import read_picture
 
 
 @action("info")
 def info() -> Result:
     """Versions, settings and the safety gate's verdict."""
+    from scanner.devices.lightcrafter.upload import has_extended_commands
+
     with connect() as device:
         versions = {word(component): device.version(component) for component in values.Component}
         return {
@@ -72,6 +70,11 @@ def test_pattern(choice: values.TestPattern | None) -> Result:
 @click.argument("file", type=PATH)
 def image(file: Path) -> Result:
     """Show a 608x684 image, grey or colour."""
+    import numpy as np
+
+    from patterns.bmp import pack_bmp
+    from scanner.devices.lightcrafter.upload_folder import read_picture
+
     pixels = read_picture(file)
     bmp = pack_bmp(pixels if pixels.ndim == 3 else np.dstack([pixels] * 3), 24)
     with connect() as device:

@@ -25,7 +25,6 @@ from scanner.devices.lightcrafter.errors import SettingError
 from scanner.devices.lightcrafter.firmware import FirmwareFile, FirmwareKind, FirmwarePackage
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file, check_free
-from scanner.recordings.images import encode_png
 
 
 @action("list")
@@ -158,6 +157,8 @@ def register(address: int, value: int | None) -> Result:
 @force_flag
 def camera_frame(out: Path, continuous: bool, force: bool) -> Result:
     """Save one frame, with its counts unscaled."""
+    from scanner.recordings.images import encode_png
+
     if out.suffix.lower() != ".png":
         raise OutputError(f"Cannot write {out}: frames are saved as PNG. End the name with .png.")
     check_free(out, force)

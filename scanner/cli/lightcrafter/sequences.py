@@ -4,28 +4,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from patterns.bmp import pack_bmp
 from scanner.cli._options import PATH, force_flag
 from scanner.cli.lightcrafter._action import Result, action, connect, read_file, safety
 from scanner.cli.lightcrafter._settings import Member, field_options, setting_command, stated
 from scanner.devices.lightcrafter import values
 from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.planner import plan_sequence
-from scanner.devices.lightcrafter.upload import Progress, SequenceCommands, Uploader
-from scanner.devices.lightcrafter.upload_folder import read_grey, read_patterns, to_levels
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file, check_free
+
+if TYPE_CHECKING:
+    from scanner.devices.lightcrafter.upload import Progress
 
 _basic_flag = click.option("--basic", is_flag=True, help="Use the basic commands, as firmware before 3 does.")
 _index_argument = click.argument("index", type=click.IntRange(0))
 
 
 @contextmanager
-def _progress_bars() -> Iterator[Progress]:
+def _progress_bars() -> "Iterator[Progress]":
     from rich import progress
     from rich.console import Console
 
@@ -70,6 +69,10 @@ def upload(
     DIR comes from 'scanner patterns', or holds any 608x684 images, taken in natural order. Black patterns
     are added if the device needs another count. The trigger output is enabled with its present timing.
     """
+    from scanner.devices.lightcrafter.planner import plan_sequence
+    from scanner.devices.lightcrafter.upload import Uploader
+    from scanner.devices.lightcrafter.upload_folder import read_patterns
+
     images, bit_depth = read_patterns(folder, bit_depth)
     flips = values.Flips(long_axis=flip_long, short_axis=flip_short)
     plan = plan_sequence(images, bit_depth=bit_depth, flips=flips, **stated(options))
@@ -102,6 +105,8 @@ def sequence(basic: bool, **options: Any) -> Result:
     --bit-depth, --count and --exposure-us together declare a new sequence. Otherwise the present one is
     changed.
     """
+    from scanner.devices.lightcrafter.upload import SequenceCommands
+
     changes = stated(options)
     new = values.SequenceSetting(**changes) if {"bit_depth", "count", "exposure_us"} <= set(changes) else None
     with connect() as device:
@@ -117,6 +122,10 @@ def sequence(basic: bool, **options: Any) -> Result:
 @_basic_flag
 def put_pattern(index: int, file: Path, basic: bool) -> Result:
     """Store an image as pattern INDEX of the declared sequence."""
+    from patterns.bmp import pack_bmp
+    from scanner.devices.lightcrafter.upload import SequenceCommands
+    from scanner.devices.lightcrafter.upload_folder import read_grey, to_levels
+
     grey = read_grey(file)
     with connect() as device:
         commands = SequenceCommands(device, basic=basic)
@@ -132,6 +141,8 @@ def put_pattern(index: int, file: Path, basic: bool) -> Result:
 @force_flag
 def get_pattern(index: int, out: Path, basic: bool, force: bool) -> Result:
     """Read pattern INDEX back."""
+    from scanner.devices.lightcrafter.upload import SequenceCommands
+
     if out.suffix.lower() != ".bmp":
         raise OutputError(f"Cannot write {out}: the device sends a BMP file. End the name with .bmp.")
     check_free(out, force)

@@ -1,10 +1,10 @@
 """GenICam's Mono and Bayer pixel formats, in the camera's own counts."""
 
 import re
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 _MOSAICS = {"RG": "RGGB", "BG": "BGGR", "GR": "GRBG", "GB": "GBRG"}
 
@@ -21,8 +21,10 @@ def pixel_layout(name: str) -> PixelLayout | None:
     return None if match is None else PixelLayout(int(match[2]), _MOSAICS.get(match[1]))
 
 
-def own_pixels(raw: NDArray[Any], mosaic: str | None) -> NDArray[Any]:
+def own_pixels(raw: "NDArray[Any]", mosaic: str | None) -> "NDArray[Any]":
     """A copy that outlives the driver's buffer. A mosaic is interpolated bilinearly to RGB."""
+    import numpy as np
+
     if mosaic is None:
         return np.array(raw, order="C")
     import cv2

@@ -6,13 +6,13 @@ takes 8-bit grey only, so the other formats are read in their usual Video4Linux 
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Annotated, Any
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Annotated, Any
 
 from scanner.devices.lightcrafter._fields import Record, Unsigned
 from scanner.devices.lightcrafter.errors import SettingError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 __all__ = ["CameraFrame", "PixelFormat"]
 
@@ -49,11 +49,13 @@ class CameraFrame(Record):
         if self.format is PixelFormat.UYVY and self.width % 2:
             raise SettingError(f"A UYVY frame holds pairs of pixels, so it cannot be {self.width} wide.")
 
-    def to_array(self) -> NDArray[Any]:
+    def to_array(self) -> "NDArray[Any]":
         """Colour formats as (height, width, 3) uint8 RGB, and the others as (height, width).
 
         GRAY10 is uint16 and is not rescaled. A Bayer frame stays a mosaic, with blue at the top left.
         """
+        import numpy as np
+
         pixels = np.frombuffer(self.data, np.uint8).reshape(self.height, self.width, -1).copy()
         match self.format:
             case PixelFormat.RGB888:

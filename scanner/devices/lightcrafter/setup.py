@@ -1,21 +1,20 @@
 """A LightCrafter's keys in a set-up file."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from patterns.mirrors import MODELS, MirrorArray
 from patterns.shared.checks import check_number, check_whole
 from scanner.devices.emulation import Emulated, OnTrigger
 from scanner.devices.interfaces import Colour
-from scanner.devices.lightcrafter.client import LightCrafter
-from scanner.devices.lightcrafter.emulator.emulated import EmulatedLightCrafter
 from scanner.devices.lightcrafter.gate.light import COOLED_LIMIT, LOWEST, PASSIVE_LIMIT, limits_of
-from scanner.devices.lightcrafter.projector import LightCrafterProjector
-from scanner.devices.lightcrafter.values import Flips, Led, Polarity, TriggerOutput
 from scanner.devices.setups import ProjectorSetup
 from scanner.errors import DeviceError
 from scanner.safety.gate import check_policy
 from scanner.safety.policy import LedPolicy
+
+if TYPE_CHECKING:
+    from scanner.devices.lightcrafter.projector import LightCrafterProjector
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +67,17 @@ class LightCrafterSetup(ProjectorSetup):
             )
 
     def emulator(self, on_trigger: OnTrigger) -> Emulated:
+        from scanner.devices.lightcrafter.emulator.emulated import EmulatedLightCrafter
+
         return EmulatedLightCrafter(
             on_trigger, lambda host, port, policy: replace(self, host=host, port=port).open(policy)
         )
 
-    def open(self, policy: LedPolicy) -> LightCrafterProjector:
+    def open(self, policy: LedPolicy) -> "LightCrafterProjector":
+        from scanner.devices.lightcrafter.client import LightCrafter
+        from scanner.devices.lightcrafter.projector import LightCrafterProjector
+        from scanner.devices.lightcrafter.values import Flips, Led, Polarity, TriggerOutput
+
         pulse = TriggerOutput(
             enabled=True,
             polarity=Polarity[self.trigger_polarity.upper()],

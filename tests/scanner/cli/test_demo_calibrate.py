@@ -6,7 +6,9 @@ from scanner.simulation import default_rig
 
 
 def test_the_demo_calibrates_scans_and_verifies(run_cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("scanner.cli.demo.simulated", partial(scanner.simulated, rig=default_rig((512, 384))))
+    monkeypatch.setattr(
+        "scanner.simulation.bench.simulated", partial(scanner.simulated, rig=default_rig((512, 384)))
+    )
     monkeypatch.setattr("scanner.cli._demo_calibration.POSES", 4)
     figures = json.loads(run_cli("demo", "--calibrate", "--out", tmp_path, "--json").stdout)
     assert max(map(abs, figures["focal_error_percent"].values())) < 0.3

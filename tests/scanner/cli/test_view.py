@@ -30,7 +30,7 @@ def test_no_display_is_one_clear_error(run_cli, cloud, monkeypatch):
 
 
 def test_bad_files_are_named(run_cli, cloud, monkeypatch):
-    monkeypatch.setattr("scanner.cli.view.has_display", lambda: True)
+    monkeypatch.setattr("scanner.cli._window.has_display", lambda: True)
     cloud.write_bytes(cloud.read_bytes()[:5000])
     for path, cause in (
         (cloud, "cut short"),

@@ -3,9 +3,6 @@
 from dataclasses import replace
 from typing import Any, Protocol
 
-import numpy as np
-
-from patterns.bmp import unpack_bmp
 from patterns.errors import PatternError
 from patterns.mirrors import MODELS
 from scanner.devices.lightcrafter import commands
@@ -92,6 +89,10 @@ class Observer:
         return self._ask(commands.GET_SEQUENCE, None) or self._ask(commands.GET_BASIC_SEQUENCE, None)
 
     def _brightness(self, sequence: SequenceSetting) -> tuple[float, float]:
+        import numpy as np
+
+        from patterns.bmp import unpack_bmp
+
         if not self._heat or sequence.pattern_type is not PatternType.NORMAL:
             return _ANY_BRIGHTNESS
         self._declared(sequence)
