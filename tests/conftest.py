@@ -25,6 +25,12 @@ def interruptible():
         signal.signal(signal.SIGINT, lambda *_: None)  # still deaf here, but a handler is not inherited
 
 
+@pytest.fixture(autouse=True)
+def no_progress(monkeypatch):
+    """What a command prints must not depend on how busy the machine is."""
+    monkeypatch.setattr("scanner.cli._progress.QUIET_S", float("inf"))
+
+
 def is_loopback(host):
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback

@@ -124,7 +124,9 @@ class Board:
     def bounds(self, border_mm: float = 0.0) -> tuple[float, float, float, float]:
         """Left, top, right and bottom of the pattern, in mm, with a border around it."""
         reach = border_mm + (self.motif_mm / 2 if self.has_circles else self.pitch_mm)
-        right, bottom, _ = self.points.max(axis=0)
+        rows, columns = self.shape
+        across = 2 * columns - 1 if self.kind == "staggered-circles" else columns - 1
+        right, bottom = across * self.pitch_mm, (rows - 1) * self.pitch_mm
         return -reach, -reach, float(right + reach), float(bottom + reach)
 
     def is_dark(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
@@ -161,7 +163,7 @@ class Board:
         return np.asarray(plain)
 
     def _is_dark_square(self, column: NDArray[np.intp], row: NDArray[np.intp]) -> NDArray[np.bool_]:
-        return np.asarray((column + row) % 2 == int(self.legacy and self.rows % 2 == 0))
+        return np.asarray((column + row) & 1 == int(self.legacy and self.rows % 2 == 0))
 
     def _squares(
         self, x: Floats, y: Floats
@@ -169,10 +171,9 @@ class Board:
         """Whether points are on a square, its column and row, and their offsets from its middle."""
         left, top, right, bottom = self.bounds()
         inside = (x >= left) & (x < right) & (y >= top) & (y < bottom)
-        column, u = np.divmod(np.where(inside, x - left, 0), self.pitch_mm)
-        row, v = np.divmod(np.where(inside, y - top, 0), self.pitch_mm)
-        half = self.pitch_mm / 2
-        return inside, column.astype(np.intp), row.astype(np.intp), u - half, v - half
+        x, y = np.where(inside, x - left, 0), np.where(inside, y - top, 0)
+        column, row = (x / self.pitch_mm).astype(np.intp), (y / self.pitch_mm).astype(np.intp)
+        return inside, column, row, x - (column + 0.5) * self.pitch_mm, y - (row + 0.5) * self.pitch_mm
 
     def _to_nearest_circle(self, x: Floats, y: Floats) -> Floats:
         stride = 2 if self.kind == "staggered-circles" else 1  # two square grids, one within the other

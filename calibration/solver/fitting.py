@@ -29,11 +29,13 @@ from calibration.solver.values import (
 from patterns.decoding.corrections import blur_px
 from patterns.decoding.result import MOST_BLUR_PX
 from patterns.mirrors import MirrorArray
+from patterns.shared.progress import stage
 
 _MOST_FOCAL_UNCERTAINTY = 0.03
 _TILT_MORE = "Add poses tilted by about 30° to the left, right, top and bottom."
 
 
+@stage("Fitting the rig")
 def fit_rig(
     views: Sequence[View | Rejected],
     board: Board,

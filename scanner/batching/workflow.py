@@ -16,6 +16,7 @@ from patterns.errors import ScannerWarning
 from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
 from patterns.shared.guard import check_output
+from patterns.shared.progress import stage
 from scanner.batching.background import background_file, with_background
 from scanner.batching.cluster import run_on_cluster
 from scanner.batching.discovery import find_recordings, refuse_clashes
@@ -38,6 +39,7 @@ from scanner.recordings.layout import Layout
 
 
 @with_options
+@stage("Working through the recordings")
 def batch(
     root: PathLike,
     rig: RigSource | None = None,

@@ -10,6 +10,7 @@ from calibration.boards import Board, detect
 from calibration.solver import Rejected, View, observe
 from patterns.decoding.decoder import decode
 from patterns.errors import PatternError
+from patterns.shared.progress import stage
 from scanner.calibrating.board_images import Still, movement_px, stills
 from scanner.calibrating.sources import Source
 from scanner.errors import RecordingError
@@ -24,6 +25,7 @@ from scanner.recordings.stacks import read_stack
 _MOST_MOVEMENT_PX = 0.25
 
 
+@stage("Looking for the board")
 def observe_source(source: Source, board: Board, options: Loading | None) -> tuple[View | Rejected, str]:
     """The view, and a checksum of the pixels that it came from (empty if they cannot be read)."""
     try:

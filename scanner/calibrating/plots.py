@@ -10,6 +10,7 @@ from calibration.lens import Lens
 from calibration.solver.values import Calibration, Device, Floats
 from calibration.transform import Transform
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.calibrating.text import device_name
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file
@@ -26,6 +27,7 @@ def plot_format(path: Path) -> str:
     return path.suffix.lower()[1:]
 
 
+@stage("Drawing the plots")
 def write_plots(path: PathLike, fit: Calibration, board: Board) -> None:
     form = plot_format(Path(path))
     with atomic_file(path) as file:

@@ -14,6 +14,7 @@ from patterns.errors import PatternError, ScannerError, suggest
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_flag, check_whole
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.capture import round_folder
 from scanner.capture.acquisition import take_recording
 from scanner.capture.exposing import auto_exposure
@@ -216,6 +217,7 @@ class Bench:
         self._table = self._table or Table(TURNTABLES.load(TURNTABLES.default)().open())
         return self._table
 
+    @stage("Capturing")
     def _record(
         self, sequence: PatternSequence, times: list[int], check: bool, writer: RecordingWriter | None = None
     ) -> Recording:

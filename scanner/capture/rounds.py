@@ -9,6 +9,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from patterns.errors import ScannerError
+from patterns.shared.progress import stage
 from scanner.capture import round_folder
 from scanner.capture.round_folder import CLOUD_NAME, MODEL_NAME, view_folder
 from scanner.clouds.mesh import Mesh
@@ -85,6 +86,7 @@ def take_views(
         round_folder.note(folder, progress := replace(progress, taken=index + 1))
 
 
+@stage("Building the model")
 def build_model(
     folder: Path,
     rig: Rig,

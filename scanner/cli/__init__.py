@@ -12,7 +12,9 @@ import click
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.shared.guard import guarding
 from patterns.shared.jit import announce_compiling
+from patterns.shared.progress import stage
 from scanner.cli._output import Notes, note, write_any_text
+from scanner.cli._progress import showing_progress
 
 # Each is the function `command` in the module of the same name. The summaries spare --help their import.
 COMMANDS = {
@@ -39,6 +41,8 @@ COMMANDS = {
     "lightcrafter": "Drive a DLP LightCrafter.",
     "emulate": "Run an emulated LightCrafter on loopback, until Ctrl-C.",
 }
+# These may wait for their user, so only their marked stages show progress.
+_INTERACTIVE = {"calibrate", "scan", "view", "lightcrafter", "emulate", "doctor"}
 
 
 class _Commands(click.Group):
@@ -64,6 +68,7 @@ class _Commands(click.Group):
         log.setLevel(logging.INFO)
         log.addHandler(notes)
         ctx.call_on_close(lambda: log.removeHandler(notes))
+        ctx.with_resource(showing_progress())
         with guarding(), warnings.catch_warnings(), announce_compiling(lambda: note(compiling)):
             warnings.simplefilter("default", ScannerWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
@@ -79,6 +84,9 @@ class _Commands(click.Group):
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="structured-light-scanner", prog_name="scanner")
-def main() -> None:
+@click.pass_context
+def main(ctx: click.Context) -> None:
     """Structured-light 3D scanning. Start with: scanner demo --out demo"""
     atexit.register(gc.freeze)  # collecting numba's objects on the way out takes a tenth of a second
+    if ctx.invoked_subcommand not in _INTERACTIVE:
+        ctx.with_resource(stage("Working"))

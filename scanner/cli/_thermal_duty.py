@@ -59,14 +59,16 @@ class Findings:
 
 def add_duty(name: str, given: dict[str, Any], found: Findings) -> float | None:
     """Returns the worst mirror's on fraction, if any option leads to one."""
-    from patterns.duty import colour_duty, grey_duty
-
     if given.keys() & {"codec", "layout"}:
         return _add_sequence(_sequence(name, given), _timing(given), found)
     gamma = given.get("gamma", 1.0)
     if "grey" in given:
+        from patterns.duty import grey_duty
+
         share = float(grey_duty(given["grey"] / 100, gamma=gamma))
     elif "colour" in given:
+        from patterns.duty import colour_duty
+
         rgb, cycle = ([percent / 100 for percent in given[key]] for key in ("colour", "cycle"))
         share = float(colour_duty(rgb, cycle, gamma=gamma))
     elif "duty" in given:
@@ -80,14 +82,14 @@ def add_duty(name: str, given: dict[str, Any], found: Findings) -> float | None:
 
 def write_files(name: str, given: dict[str, Any], force: bool, found: Findings) -> None:
     """Write what --balance and --plot ask for."""
+    targets: dict[str, Path] = {key: given[key] for key in ("balance", "plot") if key in given}
+    if not targets:
+        return
     from patterns.duty import BALANCED_WITHIN, worst_mirror
     from scanner.files.output import atomic_file, check_free
     from scanner.recordings.pattern_folder import write_patterns
     from scanner.safety.duty_report import balanced_sequence, sequence_duty, write_duty_plot
 
-    targets: dict[str, Path] = {key: given[key] for key in ("balance", "plot") if key in given}
-    if not targets:
-        return
     if "plot" in targets and targets["plot"].suffix.lower() != ".png":
         raise ThermalError(f"Cannot write {targets['plot']}: the plot is a PNG. End its name with .png.")
     for path in targets.values():

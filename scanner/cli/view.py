@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from patterns.errors import ScannerError
+from patterns.shared.progress import stage
 from scanner.cli import _options as options
 from scanner.cli._output import note
 from scanner.inputs.options import Opening
@@ -29,7 +30,8 @@ def command(file: Path, **reading: Any) -> None:
     from scanner.clouds.mesh import Mesh
     from scanner.inputs.geometry import clean
 
-    shape = clean(file, **reading)
+    with stage("Opening"):
+        shape = clean(file, **reading)
     if not has_display():
         raise ScannerError(f"There is no display to show {file} on. {_INSTEAD}")
     open3d = import_open3d()

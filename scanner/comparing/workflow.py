@@ -13,6 +13,7 @@ from calibration.transform import Transform
 from patterns.errors import ScannerError
 from patterns.shared.files import PathLike, reason
 from patterns.shared.guard import protect, protected
+from patterns.shared.progress import stage
 from scanner.clouds._checks import check_positive
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.points import Points
@@ -78,6 +79,7 @@ def open_model(source: Mesh | PathLike, unit: str | None) -> Model:
     return Model.of(mesh)
 
 
+@stage("Comparing with the model")
 def measure(
     scan: Points,
     model: Model,

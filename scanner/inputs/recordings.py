@@ -15,6 +15,7 @@ from patterns.decoding.decoder import check_blur
 from patterns.errors import ScannerError, ScannerWarning
 from patterns.mirrors import mirror_array
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.clouds.cleaning import cleaned_cloud
 from scanner.clouds.cloud import Cloud
 from scanner.clouds.points import box_corners
@@ -125,7 +126,8 @@ def cloud_of(recording: Recording, options: Mapping[str, Any]) -> Cloud:
     """The recording's rig also serves for the background, so that the two cannot differ by calibration."""
     rig, cleaning = options.get("rig"), stated(options, Cleaning)
     name = str(rig) if isinstance(rig, str | os.PathLike) else "The rig"
-    cloud = pipeline.reconstruct(recording, rig_name=name, **stated(options, Decoding))
+    with stage("Reconstructing"):
+        cloud = pipeline.reconstruct(recording, rig_name=name, **stated(options, Decoding))
     if "background" in cleaning:
         cleaning["background"], inputs = open_background({**options, "rig": recording.rig}, reconstruct)
         cloud = replace(cloud, _inputs={**inputs, **(cloud._inputs or {})})

@@ -12,6 +12,7 @@ from patterns.blocks import Skip
 from patterns.errors import PatternError
 from patterns.mirrors import MirrorArray
 from patterns.sequence import PatternSequence
+from patterns.shared.progress import stage
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.inspection.faults import find_faults, listed
@@ -39,6 +40,7 @@ class Derived:
     notes: Notes
 
 
+@stage("Inferring the layout")
 def infer_layout(folder: Path, hints: Hints) -> Derived:
     """From the frames. The layout is only nominal while its notes have ``needs``."""
 

@@ -13,6 +13,7 @@ from patterns.blocks import Block, Gray, Phase, Waves
 from patterns.sequence import PatternSequence, placed_blocks
 from patterns.shared.files import PathLike
 from patterns.shared.guard import LAYOUT, Inputs, guarding
+from patterns.shared.progress import stage
 from scanner.errors import RecordingError
 from scanner.files.output import atomic_file, check_free
 from scanner.inspection.checking import recording_faults
@@ -91,6 +92,7 @@ class Inspection:
         return "\n".join(lines)
 
 
+@stage("Inspecting the frames")
 def inspection_of(
     recording: Recording, derived: Derived, *, inferred: bool, own_rig: Rig | None = None
 ) -> Inspection:

@@ -11,6 +11,7 @@ from calibration.rig import Rig
 from patterns.blocks import Skip, White
 from patterns.sequence import PatternSequence, placed_blocks
 from patterns.shared.guard import LAYOUT, RIG, SEARCHED, protect, protected
+from patterns.shared.progress import stage
 from scanner.errors import RecordingError
 from scanner.files.output import INCOMPLETE, LAYOUT_NAME, SUCCESSOR
 from scanner.recordings.discovery import (
@@ -26,6 +27,7 @@ from scanner.recordings.recording import Recording
 from scanner.recordings.stacks import MAX_FRAMES, read_stack, read_texture
 
 
+@stage("Reading the frames")
 def load_described(
     folder: Path, described: Layout, layout_path: Path, rig: RigSource | Literal[False] | None
 ) -> Recording:

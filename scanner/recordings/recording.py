@@ -14,6 +14,7 @@ from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_whole
 from patterns.shared.files import PathLike
 from patterns.shared.guard import Inputs
+from patterns.shared.progress import stage
 from scanner.errors import RecordingError
 from scanner.recordings.header import FRAME_FORMATS
 from scanner.recordings.images import Pixels
@@ -64,6 +65,7 @@ class Recording:
                 raise RecordingError(f"texture must be uint8 {shape}, not {texture.dtype} {texture.shape}.")
             object.__setattr__(self, "texture", texture)
 
+    @stage("Saving the recording")
     def save(self, folder: PathLike, *, force: bool = False, frame_format: str = "png") -> None:
         """Write lossless frames, the rig and scan.toml. Until all is on disk, it is marked incomplete.
 

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from calibration.files import RigSource
 from patterns.errors import ScannerError
 from patterns.shared.guard import check_output
+from patterns.shared.progress import stage
 from scanner.batching.result import BatchResult
 from scanner.calibrating.result import CalibrationResult
 from scanner.clouds.cloud import Cloud, cloud_points
@@ -35,6 +36,7 @@ from scanner.verification.result import Verification
 
 
 @with_options
+@stage("Making the report")
 def report(
     source: PointSource | CalibrationResult | Verification | Comparison | BatchResult,
     rig: RigSource | None = None,

@@ -57,7 +57,7 @@ class _Sheet:
 
     def _parabola(self) -> tuple[float, float]:
         """z = bend · (x - middle)² - bow, which is 0 at the outermost features."""
-        middle = float(self.board.points[:, 0].max()) / 2
+        middle = (self.board.bounds()[0] + self.board.bounds()[2]) / 2
         return middle, self.bow_mm / middle**2
 
 

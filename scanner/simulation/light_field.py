@@ -1,12 +1,21 @@
 """The image that leaves the projector: true mirror shapes, blurred, on a grid finer than the mirrors."""
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.mirrors import MirrorArray
+
+
+class Grid(NamedTuple):
+    """Node (row, column) has the light ``values[rows[row], columns[column]]``. The last node is repeated."""
+
+    values: NDArray[np.float32]
+    rows: NDArray[np.uint32]
+    columns: NDArray[np.uint32]
 
 
 class LightField:
@@ -32,10 +41,10 @@ class LightField:
         nodes[~inside] = 0
         return nodes, inside
 
-    def draw(self, brightness: NDArray[np.float32]) -> NDArray[np.float32]:
+    def draw(self, brightness: NDArray[np.float32]) -> Grid:
         """The grid for one brightness a mirror, (rows, columns).
 
-        An image that repeats every two rows or columns, as stripes do, is drawn short and stretched.
+        An image that repeats every two rows or columns, as stripes do, is drawn short, and its lines recur.
         """
         for axis, units in enumerate((1, self._column_units)):
             lines = np.moveaxis(brightness, axis, 0)
@@ -45,9 +54,14 @@ class LightField:
                 line = units * self.scale
                 middle = self.margin * self.scale + (self.margin + 1) * line  # no border's blur reaches it
                 repeated = middle + np.arange(cut * line) % (2 * line)
-                order = np.concatenate([np.arange(middle), repeated, np.arange(middle, short.shape[axis])])
-                return short.take(order, axis=axis)
-        return self._draw_whole(brightness)
+                orders = [short.rows, short.columns]
+                order = orders[axis]
+                orders[axis] = np.concatenate([order[:middle], order[repeated], order[middle:]])
+                return Grid(short.values, *orders)
+        values = self._draw_whole(brightness)
+        return Grid(
+            values, *(np.arange(side + 1, dtype=np.uint32).clip(0, side - 1) for side in values.shape)
+        )
 
     def _draw_whole(self, brightness: NDArray[np.float32]) -> NDArray[np.float32]:
         height, width = len(brightness), brightness.shape[1] * self._column_units

@@ -11,16 +11,17 @@ from calibration.rig import Rig
 from patterns.drawing import draw
 from patterns.mirrors import MirrorArray, mirror_array
 from patterns.sequence import PatternSequence
-from patterns.shared.jit import kernel, over_rows
+from patterns.shared.progress import stage
 from scanner.simulation.errors import SimulationError, check_positive, check_range
 from scanner.simulation.finishes import gloss_of, has_finish
 from scanner.simulation.glossy_bounce import GlossyInterreflection
 from scanner.simulation.interreflection import Interreflection
 from scanner.simulation.light_field import LightField
 from scanner.simulation.optics import REFERENCE_EXPOSURE_US, REFERENCE_LED_CURRENT, Optics, led_brightness
+from scanner.simulation.samples import gather
 from scanner.simulation.shapes import Scene
 from scanner.simulation.subpixels import SPLIT, split_lens, to_pixels
-from scanner.simulation.tracing import Samples, Tracer
+from scanner.simulation.tracing import Tracer
 from scanner.simulation.uneven_stripes import UnevenStripes
 
 _HIGHLIGHTS = 0.02  # the share of a glossy scene's lit pixels that may pass the white level
@@ -34,6 +35,7 @@ class Renderer:
     mirrors' light reaches the surface.
     """
 
+    @stage("Tracing the simulated scene")
     def __init__(
         self,
         scene: Scene,
@@ -145,7 +147,7 @@ class Renderer:
         grid = self._field.draw(self._uneven.shift(brightness) if self._uneven else brightness)
         light = np.zeros_like(self._ambient)
         for samples in self._samples:
-            light[samples.pixels] = _gather(grid, samples)
+            gather(grid, samples, light)
         return light
 
     def _mirror_brightness(self, image: ArrayLike, bit_depth: int) -> NDArray[np.float32]:
@@ -165,7 +167,9 @@ class Renderer:
             )
         off = 1 / self.optics.contrast
         response = off + (1 - off) * np.linspace(0, 1, count) ** self.optics.gamma
-        return response.astype(np.float32).take(levels.astype(np.uint8))
+        return np.asarray(
+            cv2.LUT(levels.astype(np.uint8), np.resize(response.astype(np.float32), 256)), np.float32
+        )
 
 
 def _checked_tracer(scene: Scene, rig: Rig, mirrors: MirrorArray) -> tuple[Tracer, tuple[int, int]]:
@@ -200,32 +204,3 @@ def _sense(light: NDArray[np.float32], optics: Optics, rng: np.random.Generator)
         light += sigma * rng.standard_normal(light.shape, dtype=np.float32)
     top = 2**optics.camera_bits - 1
     return np.asarray(np.rint(light * (top / 255)).clip(0, top), np.uint8 if top == 255 else np.uint16)
-
-
-def _gather(grid: NDArray[np.float32], samples: Samples) -> NDArray[np.float32]:
-    light = np.empty(len(samples.weights), np.float32)
-    nodes, weights = samples.nodes, samples.weights
-    over_rows(len(light), lambda a, b: _sum_samples(grid, nodes[a:b], weights[a:b], light[a:b]))
-    return light
-
-
-@kernel
-def _sum_samples(
-    grid: NDArray[np.float32],
-    nodes: NDArray[np.float32],
-    weights: NDArray[np.float32],
-    light: NDArray[np.float32],
-) -> None:
-    # Not cv2.remap: it rounds coordinates to 1/32 of a cell.
-    one = np.uint32(1)
-    for pixel in range(len(light)):
-        total = np.float32(0)
-        for sample in range(weights.shape[1]):
-            x, y = nodes[pixel, sample, 0], nodes[pixel, sample, 1]
-            column, row = np.uint32(x), np.uint32(y)
-            across, down = x - np.float32(column), y - np.float32(row)
-            upper, lower = grid[row, column], grid[row + one, column]
-            upper += across * (grid[row, column + one] - upper)
-            lower += across * (grid[row + one, column + one] - lower)
-            total += weights[pixel, sample] * (upper + down * (lower - upper))
-        light[pixel] = total

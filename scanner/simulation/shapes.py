@@ -171,4 +171,4 @@ def local_points(camera_from_shape: Transform, points: ArrayLike) -> Floats:
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Row by row, (N, 3) to (N,)."""
-    return np.asarray(np.einsum("ij,ij->i", a, b))
+    return np.asarray(a[:, 0] * b[:, 0] + a[:, 1] * b[:, 1] + a[:, 2] * b[:, 2])

@@ -1,6 +1,7 @@
 """Follow camera rays into a scene and back to the projector."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,15 +12,22 @@ from calibration.lens import Lens
 from calibration.transform import Transform
 from patterns.shared.jit import over_rows
 from scanner.simulation.finishes import Gloss, gloss_of, lobe
+from scanner.simulation.interpolation import interpolate, is_gentle
 from scanner.simulation.light_field import LightField
+from scanner.simulation.samples import Samples, on_whole_nodes
 from scanner.simulation.shapes import Floats, Scene, dot
 
 _RAYS_AT_ONCE = 9000  # small enough to stay in the cache
 _SHADOW_TOLERANCE = 1e-5  # of the way from the projector, so that a surface does not shade itself
 _DEPTH_JUMP = 0.003  # relative departure from a straight line that counts as an edge
 _ALBEDO_JUMP = 0.03
+# Third differences between pixel centres, up to which interpolation stands in for rays.
+_GENTLE_UNITS = 2e-3
+_GENTLE_LIGHT = 1e-3  # relative
 
 Rule = tuple[Floats, Floats]  # offsets (S, 2) within a pixel and their shares (S,) of its area
+# From P pixels and S offsets to the projector's xy (P·S, 2), and the direct and the ambient light (P·S,).
+Probe = Callable[[NDArray[np.intp], Floats], tuple[Floats, Floats, Floats]]
 
 
 class Hits(NamedTuple):
@@ -31,15 +39,7 @@ class Hits(NamedTuple):
     ambient: Floats  # reflected share of the room's light
     albedo: Floats
     unshaded: NDArray[np.bool_]
-
-
-class Samples(NamedTuple):
-    """P pixels with S samples each. A pixel's light is the weighted sum of the light field at its nodes."""
-
-    pixels: NDArray[np.intp]  # (P,) flat indices
-    nodes: NDArray[np.float32]  # (P, S, 2)
-    weights: NDArray[np.float32]  # (P, S)
-    ambient: NDArray[np.float32]  # (P,)
+    owner: NDArray[np.intp]  # which of the scene's shapes
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,11 @@ class Tracer:
         normals, albedo = np.zeros_like(xyz), np.zeros_like(depth)
         pose, lamp = self.projector_from_camera, self.lamp
         shine, mirrored = np.zeros_like(depth), np.zeros_like(depth)
-        for shape, own_depth in zip(self.scene.shapes, depths, strict=True):
-            seen = np.flatnonzero(own_depth == depth)
+        owner = np.full(len(depth), -1)
+        for index, shape in enumerate(self.scene.shapes):
+            seen = np.flatnonzero(depths[index] == depth)
             if len(seen):
+                owner[seen] = index
                 points = xyz.take(seen, axis=0)
                 normals[seen], albedo[seen] = shape.normals(points), shape.albedos(points)
                 if gloss := gloss_of(shape):
@@ -86,7 +88,7 @@ class Tracer:
         z = np.where(unshaded, in_projector[:, 2], np.inf)
         direct = np.where(unshaded, (albedo + shine) * incidence / (z * z * z), 0)
         ambient = np.nan_to_num((albedo + mirrored) * (1 + np.abs(facing) / np.sqrt(dot(rays, rays))) / 2)
-        return Hits(xyz, self.projector.project(in_projector), direct, ambient, albedo, unshaded)
+        return Hits(xyz, self.projector.project(in_projector), direct, ambient, albedo, unshaded, owner)
 
     def trace_centres(self, shape: tuple[int, int]) -> Hits:
         """`trace` through the centre of every pixel of a (height, width) image."""
@@ -111,43 +113,86 @@ class Tracer:
         printed = (_bend(centres.albedo.reshape(shape)) > _ALBEDO_JUMP) & ~outline
         edge = (outline | (_bend(centres.unshaded.reshape(shape).astype(np.float64)) > 0.5)) & ~printed
         smooth, units = (depth > 0) & ~edge & ~printed, self.projector.fx / self.camera.fx
+
+        def cover(chosen: NDArray[np.bool_], rule: Rule, *, printed: bool = False) -> list[Samples]:
+            """Rays are spent only where the centres do not tell what lies between them."""
+            if not chosen.any():
+                return []
+            known, probe = self._between_centres(centres, shape, printed)
+            near = _integrate(np.flatnonzero(chosen & known), rule, probe, field)
+            return [on_whole_nodes(near) if printed else near, traced(chosen & ~known, rule)]
+
+        def traced(chosen: NDArray[np.bool_], rule: Rule) -> Samples:
+            def probe(pixels: NDArray[np.intp], offsets: Floats) -> tuple[Floats, Floats, Floats]:
+                hits = self.trace((_centres(pixels, shape)[:, None] + offsets).reshape(-1, 2))
+                return hits.projector_xy, hits.direct, hits.ambient
+
+            return _integrate(np.flatnonzero(chosen), rule, probe, field)
+
         if subpixels:  # a pixel has several, so each needs fewer rays
-            edges = self._integrate(np.flatnonzero(edge | printed), shape, _lattice_rule(13, 8), field)
-            pixels, side = np.flatnonzero(smooth), min(math.ceil(0.7 * units), 4)
+            edges, side = traced(edge | printed, _lattice_rule(13, 8)), min(math.ceil(0.7 * units), 4)
             if side > 1:
-                return [self._integrate(pixels, shape, _gauss_rule(side), field), edges]
+                return [*cover(smooth, _gauss_rule(side)), edges]
+            pixels = np.flatnonzero(smooth)
             nodes, inside = field.nodes(centres.projector_xy[pixels])
             weights = (centres.direct[pixels] * inside).astype(np.float32)
             return [
                 Samples(pixels, nodes[:, None], weights[:, None], centres.ambient[pixels].astype(np.float32)),
                 edges,
             ]
-        side = min(max(math.ceil(1.2 * self.projector.fx / self.camera.fx), 2), 8)
-        groups = [
-            (smooth, _gauss_rule(side)),
-            (edge, _lattice_rule(21, 13) if side <= 4 else _lattice_rule(89, 55)),
-            (printed, _lattice_rule(233, 144)),  # a board's corners have to be true to a hundredth of a pixel
+        side = min(max(math.ceil(1.2 * units), 2), 8)
+        return [
+            *cover(smooth, _gauss_rule(side)),
+            traced(edge, _lattice_rule(21, 13) if side <= 4 else _lattice_rule(89, 55)),
+            # A board's corners have to be true to a hundredth of a pixel.
+            *cover(printed, _lattice_rule(233, 144), printed=True),
         ]
-        return [self._integrate(np.flatnonzero(chosen), shape, rule, field) for chosen, rule in groups]
 
-    def _integrate(
-        self, pixels: NDArray[np.intp], shape: tuple[int, int], rule: Rule, field: LightField
-    ) -> Samples:
-        offsets, shares = rule
-        count, each = len(pixels), len(shares)
-        nodes, weights = np.empty((count, each, 2), np.float32), np.empty((count, each), np.float32)
-        ambient = np.empty(count, np.float32)
+    def _between_centres(
+        self, centres: Hits, shape: tuple[int, int], printed: bool
+    ) -> tuple[NDArray[np.bool_], Probe]:
+        """Where the light can be interpolated, and how. A print is looked up afresh at every sample."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            lights = [
+                each / centres.albedo if printed else each for each in (centres.direct, centres.ambient)
+            ]
+            known = is_gentle(centres.owner.reshape(shape).astype(np.float64), 0)
+            for xy in centres.projector_xy.T:
+                known &= is_gentle(xy.reshape(shape), _GENTLE_UNITS)
+            for light in lights:
+                known &= is_gentle(light.reshape(shape), _GENTLE_LIGHT, relative=True)
 
-        def integrate_band(first: int, end: int) -> None:
-            for part in _parts(first, end, _RAYS_AT_ONCE // each):
-                hits = self.trace((_centres(pixels[part], shape)[:, None] + offsets).reshape(-1, 2))
-                at, inside = field.nodes(hits.projector_xy)
-                nodes[part] = at.reshape(-1, each, 2)
-                weights[part] = (hits.direct * inside).reshape(-1, each) * shares
-                ambient[part] = hits.ambient.reshape(-1, each) @ shares
+        def probe(pixels: NDArray[np.intp], offsets: Floats) -> tuple[Floats, Floats, Floats]:
+            def at(*images: Floats) -> Floats:
+                return np.array([interpolate(image, shape[1], pixels, offsets).ravel() for image in images])
 
-        over_rows(count, integrate_band)
-        return Samples(pixels, nodes, weights, ambient)
+            light = at(*lights)
+            if printed:
+                points, owners = at(*centres.xyz.T).T, centres.owner[pixels]
+                for index in np.unique(owners):
+                    own = slice(None) if (owners == index).all() else np.repeat(owners == index, len(offsets))
+                    light[:, own] *= self.scene.shapes[index].albedos(points[own])
+            return at(*centres.projector_xy.T).T, light[0], light[1]
+
+        return known, probe
+
+
+def _integrate(pixels: NDArray[np.intp], rule: Rule, probe: Probe, field: LightField) -> Samples:
+    offsets, shares = rule
+    count, each = len(pixels), len(shares)
+    nodes, weights = np.empty((count, each, 2), np.float32), np.empty((count, each), np.float32)
+    ambient = np.empty(count, np.float32)
+
+    def integrate_band(first: int, end: int) -> None:
+        for part in _parts(first, end, _RAYS_AT_ONCE // each):
+            projector_xy, direct, room = probe(pixels[part], offsets)
+            at, inside = field.nodes(projector_xy)
+            nodes[part] = at.reshape(-1, each, 2)
+            weights[part] = (direct * inside).reshape(-1, each) * shares
+            ambient[part] = room.reshape(-1, each) @ shares
+
+    over_rows(count, integrate_band)
+    return Samples(pixels, nodes, weights, ambient)
 
 
 def _shine(gloss: Gloss, points: Floats, normals: Floats, lamp: Floats) -> Floats:

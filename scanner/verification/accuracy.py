@@ -9,6 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from patterns.errors import ScannerWarning
+from patterns.shared.progress import stage
 from scanner.clouds.errors import ModelError
 from scanner.inputs.geometry import PointSource, coordinates
 from scanner.inputs.options import Reading, with_options
@@ -58,12 +59,13 @@ def verify(
         warnings.warn(message, ScannerWarning, stacklevel=3)
     rng = np.random.default_rng(seed)
     try:
-        if artefact == "plane":
-            result = measure_plane(points, rng)
-        elif artefact == "sphere":
-            result = measure_sphere(points, rng, radius_mm)
-        else:
-            result = measure_ball_bar(points, rng, radius_mm, length_mm)
+        with stage("Measuring the artefact"):
+            if artefact == "plane":
+                result = measure_plane(points, rng)
+            elif artefact == "sphere":
+                result = measure_sphere(points, rng, radius_mm)
+            else:
+                result = measure_ball_bar(points, rng, radius_mm, length_mm)
     except VerificationError as error:
         raise VerificationError(f"{name}: {error}") from None
     return replace(result, tolerances_mm={quantity: float(limit) for quantity, limit in tolerances.items()})
