@@ -14,7 +14,7 @@ def is_gentle(image: Floats, tolerance: float, *, relative: bool = False) -> NDA
         third = np.abs(np.diff(values, 3, axis=0))
         steep = ~(third <= (tolerance * values[1:-2] if relative else tolerance))
         found[2:-2] = steep[1:] | steep[:-1]
-    return np.asarray(cv2.dilate(rough.any(axis=0).view(np.uint8), np.ones((3, 3), np.uint8)) == 0)
+    return np.asarray(cv2.dilate((rough[0] | rough[1]).view(np.uint8), np.ones((3, 3), np.uint8)) == 0)
 
 
 def interpolate(values: Floats, width: int, pixels: NDArray[np.intp], offsets: Floats) -> Floats:
