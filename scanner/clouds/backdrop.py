@@ -14,7 +14,9 @@ _MOST_BEHIND = 0.05  # of the points may lie behind it
 _LEAST_COSINE = 0.9  # between the plane's normal and those of its points
 
 
-def find_backdrop(points: NDArray[Any], normals: NDArray[Any], margin_mm: float | None) -> NDArray[np.bool_]:
+def find_backdrop(
+    points: NDArray[Any], normals: NDArray[Any], pixels: NDArray[Any] | None, margin_mm: float | None
+) -> NDArray[np.bool_]:
     """True on and behind the largest plane that has next to nothing behind it.
 
     The largest plane alone might be a face of the object. The margin defaults to five standard
@@ -22,7 +24,7 @@ def find_backdrop(points: NDArray[Any], normals: NDArray[Any], margin_mm: float 
     """
     if len(points) >= 3:
         some, facing = sample(points).astype(np.float64), sample(normals).astype(np.float64)
-        pitch = spacing(points)
+        pitch = spacing(points, pixels)
         band = max(margin_mm or 0, 2 * pitch)
         agree = facing[:_TRIALS] @ facing.T > _LEAST_COSINE
         heights = facing[:_TRIALS] @ some.T - np.sum(facing * some, axis=1)[:_TRIALS, None]
@@ -41,7 +43,7 @@ def find_backdrop(points: NDArray[Any], normals: NDArray[Any], margin_mm: float 
             else:
                 margin = margin_mm or max(5 * scatter, pitch)
                 if on.mean() >= _LEAST_SHARE and np.mean(height < -max(margin, band)) <= _MOST_BEHIND:
-                    return np.asarray((points - centre) @ normal <= margin)
+                    return np.asarray(np.einsum("ij,j->i", points, normal) <= margin + centre @ normal)
     raise ModelError(
         f"No table or wall was found: no plane holds {_LEAST_SHARE:.0%} of the points and has the rest "
         "in front of it. Crop the cloud instead."

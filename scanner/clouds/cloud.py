@@ -14,8 +14,11 @@ from calibration.lens import Lens
 from calibration.transform import Transform
 from patterns.decoding.result import Reason, count_rejected
 from patterns.shared.guard import Inputs, guarding
+from patterns.shared.jit import kernel, over_rows
+from scanner.clouds._checks import frozen, read_only
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.advice import explain_rejections
+from scanner.clouds.errors import ModelError
 from scanner.clouds.export import DEPTH_SUFFIXES, SURFACE_SUFFIXES, check_format
 from scanner.clouds.formats import WRITERS, Geometry, write_depth
 from scanner.clouds.grid import grid_mesh
@@ -125,15 +128,11 @@ def point_count(cloud: Cloud) -> int:
 def without(cloud: Cloud, which: NDArray[np.bool_], reason: Reason) -> Cloud:
     """The cloud less those of its `points`, whose pixels get this reason."""
     own, others = np.split(which, [np.count_nonzero(cloud.measured)])
-    gone = cloud.measured.copy()
-    gone[cloud.measured] = own
-    return replace(
-        cloud,
-        xyz=np.where(gone[..., None], np.nan, cloud.xyz),
-        sigma=np.where(gone, np.nan, cloud.sigma),
-        reasons=np.where(gone, np.uint8(reason), cloud.reasons),
-        second=cloud.second and without(cloud.second, others, reason),
-    )
+    gone = np.flatnonzero(cloud.measured)[own]
+    xyz, sigma, reasons = cloud.xyz.copy(), cloud.sigma.copy(), cloud.reasons.copy()
+    xyz.reshape(-1, 3)[gone], sigma.ravel()[gone], reasons.ravel()[gone] = np.nan, np.nan, reason
+    second = cloud.second and without(cloud.second, others, reason)
+    return replace(cloud, xyz=xyz, sigma=sigma, reasons=reasons, second=second)
 
 
 def cloud_points(cloud: Cloud) -> Points:
@@ -145,8 +144,50 @@ def cloud_points(cloud: Cloud) -> Points:
         parts = first, second.transformed(cloud._camera_from_second)
         names = "points", "colors", "normals", "sigma"
         return Points(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
-    pixels = np.argwhere(cloud.measured)[:, ::-1].astype(np.int32)
-    return Points(points=cloud.points, colors=cloud.colors, sigma=cloud.sigma[cloud.measured], pixels=pixels)
+    measured, (height, width) = read_only(cloud.measured, bool), cloud.measured.shape
+    colors = stretch_to_white(cloud.shading, measured) if cloud.texture is None else cloud.texture
+    images = (
+        read_only(cloud.xyz, np.float32),
+        read_only(colors if colors.ndim == 3 else colors[..., None], np.uint8),
+        read_only(cloud.sigma, np.float32),
+    )
+    if any(image.shape[:2] != (height, width) for image in images) or cloud.xyz.shape[2:] != (3,):
+        raise ModelError("The images of a cloud must all have one size.")
+    starts = np.cumsum([0, *map(np.count_nonzero, measured)])
+    rows = {"points": ((3,), "f4"), "colors": ((3,), "u1"), "sigma": ((), "f4"), "pixels": ((2,), "i4")}
+    fields = {name: np.empty((starts[-1], *row), kind) for name, (row, kind) in rows.items()}
+    flat = [each.ravel() for each in (*images, *fields.values())]
+    over_rows(height, lambda first, end: _gather(measured, first, end, starts[first], *flat))
+    return Points(**{name: frozen(values) for name, values in fields.items()})
+
+
+@kernel
+def _gather(
+    measured: Any,
+    first: int,
+    end: int,
+    start: int,
+    xyz: Any,
+    channels: Any,
+    sigmas: Any,
+    points: Any,
+    colors: Any,
+    sigma: Any,
+    pixels: Any,
+) -> None:
+    width, depth = measured.shape[1], len(channels) // measured.size
+    for row in range(first, end):
+        for column in range(width):
+            if measured[row, column]:
+                pixel = row * width + column
+                for axis in range(3):
+                    points[np.uint64(3 * start + axis)] = xyz[np.uint64(3 * pixel + axis)]
+                    colors[np.uint64(3 * start + axis)] = channels[
+                        np.uint64(depth * pixel + axis * (depth > 2))
+                    ]
+                sigma[np.uint64(start)] = sigmas[np.uint64(pixel)]
+                pixels[np.uint64(2 * start)], pixels[np.uint64(2 * start + 1)] = column, row
+                start += 1
 
 
 def write_cloud(file: IO[bytes], cloud: Cloud) -> None:

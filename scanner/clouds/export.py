@@ -2,9 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
-
-from numpy.typing import NDArray
+from typing import Literal
 
 from patterns.shared.guard import check_output
 from scanner.clouds.formats import WRITERS, Geometry
@@ -13,6 +11,7 @@ from scanner.files.output import atomic_file
 
 _POINTS = (".ply", ".pcd", ".xyz", ".obj", ".glb")
 SURFACE_SUFFIXES = (".obj", ".stl", ".glb")
+NORMAL_SUFFIXES = (".ply", ".pcd", ".glb")
 DEPTH_SUFFIXES = (".tif", ".tiff")
 _FORMATS = {"points": _POINTS, "meshes": (*_POINTS, ".stl"), "clouds": (*_POINTS, ".stl", *DEPTH_SUFFIXES)}
 
@@ -30,18 +29,11 @@ def check_format(path: str | PathLike[str], kind: Literal["points", "meshes", "c
     raise OutputError(f"{path}: {kind} need a file name that ends in {', '.join(_FORMATS[kind])}.{hint}")
 
 
-def save_geometry(
-    path: str | PathLike[str],
-    points: NDArray[Any],
-    *,
-    faces: NDArray[Any] | None = None,
-    colors: NDArray[Any] | None = None,
-    normals: NDArray[Any] | None = None,
-    sigma: NDArray[Any] | None = None,
-) -> None:
+def save_geometry(path: str | PathLike[str], shape: Geometry) -> None:
     """Write as much of this as the format holds."""
+    points, faces = shape.points, shape.faces
     suffix = check_format(path, "points" if faces is None else "meshes")
     if not len(points if faces is None else faces):
         raise OutputError(f"{path} was not written: there are no {'points' if faces is None else 'faces'}.")
     with atomic_file(Path(path)) as file:
-        WRITERS[suffix](file, Geometry(points, faces, colors, normals, sigma))
+        WRITERS[suffix](file, shape)

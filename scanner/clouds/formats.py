@@ -10,10 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calibration.lens import Lens
+from patterns.shared.jit import kernel
+from scanner.clouds._checks import read_only
+from scanner.clouds.decimals import write_table
+from scanner.clouds.pixel_map import map_comments
+from scanner.clouds.topology import face_vector
 from scanner.files.depth_image import OPENING
 
 GENERATOR = "structured-light-scanner"
-_TEXT_ROWS = 2**15
+_BLOCK = 2**14  # rows, which stay in the processor's cache until they are written
+_FACET = np.dtype([("values", "<f4", 12), ("spare", "<u2")])
+_Group = tuple[str, str, NDArray[Any] | None]  # the names of fields, their type, and their values if any
 
 
 class Geometry(NamedTuple):
@@ -22,35 +29,36 @@ class Geometry(NamedTuple):
     colors: NDArray[Any] | None
     normals: NDArray[Any] | None
     sigma: NDArray[Any] | None
+    pixels: NDArray[Any] | None = None
 
 
-def _records(*groups: tuple[str, str, NDArray[Any] | None]) -> NDArray[Any]:
-    """Packed rows, from groups of (field names, type, values). Groups without values are left out."""
-    columns = [
+def _fields(*groups: _Group) -> list[tuple[str, str, NDArray[Any]]]:
+    """The name, type and column of each field. Groups without values are left out."""
+    return [
         (name, kind, column)
         for names, kind, values in groups
         if values is not None
-        for name, column in zip(names.split(), values.reshape(len(values), -1).T, strict=True)
+        for name, column in zip(names.split(), values.T if values.ndim > 1 else [values], strict=True)
     ]
-    rows = np.empty(len(columns[0][2]), [(name, kind) for name, kind, _ in columns])
-    for name, _, column in columns:
-        rows[name] = column
-    return rows
+
+
+def _write_records(file: IO[bytes], fields: list[tuple[str, str, NDArray[Any]]]) -> None:
+    count = len(fields[0][2])
+    block = np.empty(_BLOCK, [(name, kind) for name, kind, _ in fields])
+    for first in range(0, count, _BLOCK):
+        rows = block[: count - first]
+        for name, _, column in fields:
+            rows[name] = column[first : first + _BLOCK]
+        file.write(rows.view(np.uint8).data)
 
 
 def _write_lines(file: IO[bytes], *lines: str) -> None:
     file.write("".join(f"{line}\n" for line in lines).encode("ascii"))
 
 
-def _write_table(file: IO[bytes], line: str, rows: NDArray[Any]) -> None:
-    for first in range(0, len(rows), _TEXT_ROWS):
-        block = rows[first : first + _TEXT_ROWS]
-        file.write((f"{line}\n" * len(block) % tuple(block.ravel().tolist())).encode("ascii"))
-
-
 def write_ply_with(file: IO[bytes], shape: Geometry, *more: tuple[str, str, NDArray[Any]]) -> None:
     """Each of ``more`` is another property of the vertices: its name, "<f4" or "u1", and its values."""
-    rows = _records(
+    fields = _fields(
         ("x y z", "<f4", shape.points),
         ("nx ny nz", "<f4", shape.normals),
         ("red green blue", "u1", shape.colors),
@@ -58,86 +66,105 @@ def write_ply_with(file: IO[bytes], shape: Geometry, *more: tuple[str, str, NDAr
         *more,
     )
     _write_lines(file, "ply", "format binary_little_endian 1.0", "comment millimetres")
-    _write_lines(file, f"element vertex {len(rows)}")
-    for name in rows.dtype.names or ():
-        _write_lines(file, f"property {'uchar' if rows.dtype[name] == np.uint8 else 'float'} {name}")
+    _write_lines(file, *map_comments(shape.points, shape.pixels), f"element vertex {len(shape.points)}")
+    _write_lines(
+        file, *(f"property {'uchar' if kind == 'u1' else 'float'} {name}" for name, kind, _ in fields)
+    )
     if shape.faces is not None:
         _write_lines(file, f"element face {len(shape.faces)}", "property list uchar int vertex_indices")
     _write_lines(file, "end_header")
-    file.write(rows.tobytes())
+    _write_records(file, fields)
     if shape.faces is not None:
-        file.write(
-            _records(("n", "u1", np.full(len(shape.faces), 3)), ("a b c", "<i4", shape.faces)).tobytes()
+        _write_records(
+            file, _fields(("n", "u1", np.broadcast_to(3, len(shape.faces))), ("a b c", "<i4", shape.faces))
         )
 
 
 def _write_pcd(file: IO[bytes], shape: Geometry) -> None:
     # PCL packs a colour into the bits of one float.
-    rgb = None if shape.colors is None else (shape.colors @ [2**16, 2**8, 1]).astype("<u4").view("<f4")
-    rows = _records(
+    rgb = None
+    if shape.colors is not None:
+        red, green, blue = shape.colors.astype("<u4").T
+        rgb = (red << 16 | green << 8 | blue).view("<f4")
+    fields = _fields(
         ("x y z", "<f4", shape.points),
         ("rgb", "<f4", rgb),
         ("normal_x normal_y normal_z", "<f4", shape.normals),
         ("sigma", "<f4", shape.sigma),
     )
-    names = rows.dtype.names or ()
+    names, count = [name for name, _, _ in fields], len(shape.points)
     _write_lines(file, "# .PCD v0.7, millimetres", "VERSION 0.7", f"FIELDS {' '.join(names)}")
     _write_lines(file, "SIZE" + " 4" * len(names), "TYPE" + " F" * len(names), "COUNT" + " 1" * len(names))
-    _write_lines(file, f"WIDTH {len(rows)}", "HEIGHT 1", "VIEWPOINT 0 0 0 1 0 0 0")
-    _write_lines(file, f"POINTS {len(rows)}", "DATA binary")
-    file.write(rows.tobytes())
+    _write_lines(file, f"WIDTH {count}", "HEIGHT 1", "VIEWPOINT 0 0 0 1 0 0 0")
+    _write_lines(file, f"POINTS {count}", "DATA binary")
+    _write_records(file, fields)
 
 
 def _write_xyz(file: IO[bytes], shape: Geometry) -> None:
-    _write_table(file, "%.9g %.9g %.9g", shape.points)  # nine digits give back the same float32
+    write_table(file, "", (shape.points, 9))  # nine digits give back the same float32
 
 
 def _write_obj(file: IO[bytes], shape: Geometry) -> None:
     _write_lines(file, "# millimetres")
-    if shape.colors is None:
-        _write_table(file, "v %.9g %.9g %.9g", shape.points)
-    else:
-        _write_table(file, "v %.9g %.9g %.9g %.4f %.4f %.4f", np.c_[shape.points, shape.colors / 255])
+    colors = [] if shape.colors is None else [(shape.colors / np.float32(255), 4)]
+    write_table(file, "v ", (shape.points, 9), *colors)
     if shape.faces is not None:
-        _write_table(file, "f %d %d %d", shape.faces + 1)
+        write_table(file, "f ", (shape.faces + 1, 0))
 
 
 def _write_stl(file: IO[bytes], shape: Geometry) -> None:
     assert shape.faces is not None
-    corners = shape.points[shape.faces]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    rows = np.zeros(len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
-    rows["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
-    rows["corners"] = corners
-    file.write(b"binary STL, millimetres".ljust(80) + struct.pack("<I", len(rows)))
-    file.write(rows.tobytes())
+    points, faces = read_only(shape.points, np.float32), read_only(shape.faces, np.int32)
+    file.write(b"binary STL, millimetres".ljust(80) + struct.pack("<I", len(faces)))
+    block = np.zeros(_BLOCK, _FACET)
+    for first in range(0, len(faces), _BLOCK):
+        facets = block[: len(faces) - first]
+        _pack_facets(points, faces[first : first + _BLOCK], facets["values"])
+        file.write(facets.view(np.uint8).data)
+
+
+@kernel
+def _pack_facets(points: Any, faces: Any, values: Any) -> None:
+    for face in range(len(faces)):
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
+        x, y, z = face_vector(points, a, b, c)
+        scale = 1 / max(np.sqrt(x * x + y * y + z * z), 1e-30)
+        values[face, 0], values[face, 1], values[face, 2] = x * scale, y * scale, z * scale
+        for axis in range(3):
+            values[face, 3 + axis], values[face, 6 + axis] = points[a, axis], points[b, axis]
+            values[face, 9 + axis] = points[c, axis]
 
 
 def _write_glb(file: IO[bytes], shape: Geometry) -> None:
     """glTF 2.0 is in metres with y up and its viewer looking along -z: half a turn about x from ours."""
-    turn = np.array([1, -1, -1])
-    positions = (shape.points * turn / 1000).astype("<f4")
+    turn = np.array([1, -1, -1], np.float32)
+    positions = (shape.points / (1000 * turn)).astype("<f4", copy=False)
     arrays: dict[str, NDArray[Any]] = {"POSITION": positions}
     if shape.normals is not None:
-        lengths = np.linalg.norm(shape.normals, axis=1, keepdims=True)
-        arrays["NORMAL"] = np.where(lengths > 0, shape.normals * turn / lengths.clip(1e-30), [0, 0, 1])
+        lengths = np.sqrt(np.einsum("ij,ij->i", shape.normals, shape.normals))
+        arrays["NORMAL"] = shape.normals * turn / lengths.clip(1e-30)[:, None]
+        arrays["NORMAL"][lengths == 0] = 0, 0, 1
     if shape.colors is not None:  # its vertex colours are linear, not sRGB
-        shown = shape.colors / 255
-        arrays["COLOR_0"] = np.where(shown <= 0.04045, shown / 12.92, ((shown + 0.055) / 1.055) ** 2.4)
+        shown = np.arange(256) / 255
+        linear = np.where(shown <= 0.04045, shown / 12.92, ((shown + 0.055) / 1.055) ** 2.4)
+        arrays["COLOR_0"] = linear.astype("<f4")[shape.colors]
     primitive = {"attributes": {name: n for n, name in enumerate(arrays)}, "material": 0, "mode": 0}
-    blocks = [values.astype("<f4").tobytes() for values in arrays.values()]
+    blocks = [read_only(values, "<f4").ravel().view(np.uint8).data for values in arrays.values()]
     targets = [34962] * len(blocks)
     accessors: list[dict[str, Any]] = [
         {"bufferView": n, "componentType": 5126, "type": "VEC3", "count": len(positions)}
         for n in range(len(blocks))
     ]
-    accessors[0] |= {"min": positions.min(axis=0).tolist(), "max": positions.max(axis=0).tolist()}
+    accessors[0] |= {
+        "min": [float(v.min()) for v in positions.T],
+        "max": [float(v.max()) for v in positions.T],
+    }
     if shape.faces is not None:
         primitive |= {"mode": 4, "indices": len(blocks)}
         accessors.append(
             {"bufferView": len(blocks), "componentType": 5125, "type": "SCALAR", "count": shape.faces.size}
         )
-        blocks.append(shape.faces.astype("<u4").tobytes())
+        blocks.append(read_only(shape.faces, "<i4").ravel().view(np.uint8).data)
         targets.append(34963)
     *offsets, size = np.cumsum([0, *map(len, blocks)]).tolist()
     scene = {

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.clouds._checks import frozen_rows
+from scanner.clouds._checks import frozen, frozen_rows
 from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
-from scanner.clouds.export import save_geometry
+from scanner.clouds.export import NORMAL_SUFFIXES, save_geometry
+from scanner.clouds.formats import Geometry
 from scanner.clouds.points import Points
-from scanner.clouds.topology import compact, face_vectors, is_closed, sum_at_vertices
+from scanner.clouds.topology import compact, is_closed, vertex_normals
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,14 +41,13 @@ class Mesh:
         count = len(self.vertices)
         if self.colors is not None:
             object.__setattr__(self, "colors", frozen_rows("colors", self.colors, np.uint8, (3,), count))
-        if ((self.faces < 0) | (self.faces >= count)).any():
+        if len(self.faces) and self.faces.view(np.uint32).max() >= count:
             raise ModelError(f"faces must be indices of the {count} vertices, counted from 0.")
 
     @cached_property
     def normals(self) -> NDArray[np.float32]:
         """(count, 3) unit vectors out of the surface; zero at a vertex with no area around it."""
-        sums = sum_at_vertices(self.faces, face_vectors(self.vertices, self.faces), len(self.vertices))
-        return np.asarray(sums / np.linalg.norm(sums, axis=1, keepdims=True).clip(1e-30), np.float32)
+        return vertex_normals(self.vertices, self.faces)
 
     @cached_property
     def watertight(self) -> bool:
@@ -55,7 +56,8 @@ class Mesh:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write PLY, OBJ, STL or GLB, or the vertices as PCD or XYZ. An existing file is replaced."""
-        save_geometry(path, self.vertices, faces=self.faces, colors=self.colors, normals=self.normals)
+        normals = self.normals if Path(path).suffix.lower() in NORMAL_SUFFIXES else None
+        save_geometry(path, Geometry(self.vertices, self.faces, self.colors, normals, None))
 
     def to_open3d(self) -> Any:
         """The surface as an ``open3d.geometry.TriangleMesh``."""
@@ -76,5 +78,5 @@ class Mesh:
 def mesh_of(points: Points, faces: NDArray[Any]) -> Mesh:
     """The faces, on just those of the points that they use."""
     used, faces = compact(faces)
-    colors = None if points.colors is None else points.colors[used]
-    return Mesh(vertices=points.points[used], faces=faces, colors=colors)
+    colors = None if points.colors is None else frozen(points.colors.take(used, axis=0))
+    return Mesh(vertices=frozen(points.points.take(used, axis=0)), faces=frozen(faces), colors=colors)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patterns.shared.jit import kernel
+from scanner.clouds.pixel_map import map_comments, spread
 
 _VERTEX = np.dtype(
     [(axis, "<f4") for axis in "xyz"]
@@ -16,7 +17,7 @@ _HEADER = """\
 ply
 format binary_little_endian 1.0
 comment millimetres, camera frame: x right, y down, z forward
-element vertex {count}
+{grid}element vertex {count}
 property float x
 property float y
 property float z
@@ -43,7 +44,11 @@ def write_ply(
     sigmas = np.ascontiguousarray(sigma, np.float32).ravel()
     if not len(keep) == len(points) == len(sigmas):
         raise ValueError("The images of a cloud must all have one size.")
-    file.write(_HEADER.format(count=np.count_nonzero(keep)).encode("ascii"))
+    count = np.count_nonzero(keep)
+    some = np.flatnonzero(keep)
+    some = some[spread(count)] if count else some
+    grid = map_comments(points[some], np.c_[some % measured.shape[1], some // measured.shape[1]])
+    file.write(_HEADER.format(count=count, grid="".join(f"{line}\n" for line in grid)).encode("ascii"))
     vertices = np.empty(_BLOCK_PIXELS, _VERTEX)
     for first in range(0, len(keep), _BLOCK_PIXELS):
         block = slice(first, first + _BLOCK_PIXELS)

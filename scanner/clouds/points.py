@@ -1,6 +1,7 @@
 """Points in no particular order, and the ways to clean them."""
 
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
@@ -10,12 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calibration.transform import Transform
-from scanner.clouds._checks import check_positive, frozen_rows
+from scanner.clouds._checks import check_positive, frozen, frozen_rows
 from scanner.clouds._open3d import to_point_cloud
 from scanner.clouds.backdrop import find_backdrop
 from scanner.clouds.errors import ModelError
 from scanner.clouds.export import save_geometry
-from scanner.clouds.neighbours import estimate_normals, find_strays, is_one_view
+from scanner.clouds.formats import Geometry
+from scanner.clouds.groups import equal_rows
+from scanner.clouds.neighbours import Search, estimate_normals, is_one_view
+from scanner.clouds.strays import find_strays
 
 _NEIGHBOURS, _RATIO, _ISLAND_SHARE = 16, 3.0, 0.002  # of `without_outliers`
 # The type and the shape of a row, for each optional field.
@@ -56,7 +60,14 @@ class Points:
     def selected(self, which: ArrayLike) -> "Points":
         """The points that a mask or a list of indices picks."""
         index = np.asarray(which)
-        return Points(points=self.points[index], **{name: v[index] for name, v in self._extras().items()})
+        if index.dtype == bool and index.shape == (len(self),):
+            if index.all():
+                return self
+            index = np.flatnonzero(index)
+        fields = {"points": self.points, **self._extras()}
+        if index.dtype.kind in "iu" and index.ndim == 1:
+            return self._with(**{name: values.take(index, axis=0) for name, values in fields.items()})
+        return Points(**{name: values[index] for name, values in fields.items()})
 
     def transformed(self, destination_from_source: Transform) -> "Points":
         """The points and their normals in another frame."""
@@ -69,7 +80,7 @@ class Points:
         if self.normals is not None:
             return self
         one_view = self.pixels is not None or is_one_view(self.points)
-        return replace(self, normals=estimate_normals(self.points, one_view=one_view).astype(np.float32))
+        return self._with(normals=estimate_normals(self.points, one_view=one_view, pixels=self.pixels))
 
     def cropped(self, box: ArrayLike) -> "Points":
         """The points between two opposite corners, (x0, y0, z0) and (x1, y1, z1), in mm."""
@@ -103,20 +114,20 @@ class Points:
         check_positive("voxel_mm", voxel_mm)
         if not len(self):
             return self
-        cells = np.floor(self.points.astype(np.float64) / voxel_mm)
-        order = np.lexsort(cells.T)
-        starts = np.flatnonzero(np.r_[True, np.diff(cells[order], axis=0).any(axis=1)])
-        counts = np.diff(starts, append=len(self))[:, None]
+        cells = np.floor(np.divide(self.points, voxel_mm, dtype=np.float64)) + 0.0  # which turns -0 into 0
+        firsts, cell = equal_rows(cells)
+        order, cell = np.lexsort(cells[firsts].T), cell.astype(np.intp)
+        counts = np.bincount(cell)[order, None]
 
         def mean(values: NDArray[Any]) -> Any:
-            return np.add.reduceat(values[order].astype(np.float64), starts) / counts
+            return np.transpose([np.bincount(cell, column)[order] for column in values.T]) / counts
 
         normals = None
         if self.normals is not None:
             normals = mean(self.normals)
             lengths = np.linalg.norm(normals, axis=1, keepdims=True)
             # The two sides of a thin wall cancel; then one of them is kept.
-            normals = np.where(lengths > 0.1, normals / lengths.clip(0.1), self.normals[order[starts]])
+            normals = np.where(lengths > 0.1, normals / lengths.clip(0.1), self.normals[firsts[order]])
         return Points(
             points=mean(self.points),
             colors=None if self.colors is None else np.rint(mean(self.colors)),
@@ -126,11 +137,17 @@ class Points:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write PLY, PCD, XYZ, OBJ or GLB, by the name's extension. An existing file is replaced."""
-        save_geometry(path, self.points, colors=self.colors, normals=self.normals, sigma=self.sigma)
+        save_geometry(path, Geometry(self.points, None, self.colors, self.normals, self.sigma, self.pixels))
 
     def to_open3d(self) -> Any:
         """The points, colours and normals as an ``open3d.geometry.PointCloud``."""
         return to_point_cloud(self.points, self.colors, self.normals)
+
+    def _with(self, **fields: NDArray[Any]) -> "Points":
+        """As `replace`, for new arrays that need no check."""
+        changed = copy(self)
+        vars(changed).update({name: frozen(values) for name, values in fields.items()})
+        return changed
 
     def _extras(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _EXTRAS if getattr(self, name) is not None}
@@ -147,7 +164,9 @@ def box_corners(box: ArrayLike) -> NDArray[np.float64]:
 
 def in_box(some: Points, box: ArrayLike) -> NDArray[np.bool_]:
     least, most = box_corners(box)
-    inside = ((some.points >= least) & (some.points <= most)).all(axis=1)
+    inside = np.ones(len(some), bool)
+    for values, low, high in zip(some.points.T, least, most, strict=True):
+        inside &= (values >= low) & (values <= high)
     if len(some) and not inside.any():
         spans = zip("xyz", some.points.min(axis=0), some.points.max(axis=0), strict=True)
         extent = ", ".join(f"{axis} {low:.1f} to {high:.1f}" for axis, low, high in spans)
@@ -158,7 +177,7 @@ def in_box(some: Points, box: ArrayLike) -> NDArray[np.bool_]:
 def in_backdrop(some: Points, margin_mm: float | None = None) -> NDArray[np.bool_]:
     normals = some.with_normals().normals
     assert normals is not None
-    backdrop = find_backdrop(some.points, normals, margin_mm)
+    backdrop = find_backdrop(some.points, normals, some.pixels, margin_mm)
     if backdrop.all():
         raise ModelError("All the points lie on one plane, so removing it would leave nothing.")
     return backdrop
@@ -167,4 +186,6 @@ def in_backdrop(some: Points, margin_mm: float | None = None) -> NDArray[np.bool
 def is_outlier(
     some: Points, neighbours: int = _NEIGHBOURS, ratio: float = _RATIO, island_share: float = _ISLAND_SHARE
 ) -> NDArray[np.bool_]:
-    return find_strays(some.points, neighbours, ratio, island_share) if len(some) else np.zeros(0, bool)
+    if not len(some):
+        return np.zeros(0, bool)
+    return find_strays(Search(some.points, some.pixels), neighbours, ratio, island_share)

@@ -72,29 +72,36 @@ def _valid(shape: Geometry, scale: float) -> Geometry:
     points, faces, *extras = shape
     if points is None or not len(points):
         raise CloudFileError("holds no vertices with x, y and z. Export the cloud again.")
-    points = np.multiply(points, scale, dtype=np.result_type(points, np.float32))
+    if scale != 1 or points.dtype != np.float32:
+        points = np.multiply(points, scale, dtype=np.result_type(points, np.float32))
     x, y, z = points.T
-    finite = abs(x) + abs(y) + abs(z) < np.finfo(np.float32).max
-    keep = finite & ((x != 0) | (y != 0) | (z != 0))
+    size = abs(x) + abs(y) + abs(z)
+    finite = size < np.finfo(np.float32).max
+    keep = finite & (size > 0)
     if faces is not None and len(faces):
-        if faces.min() < 0 or (faces.dtype.kind == "f" and (faces % 1).any()):
+        if faces.min() < 0 or faces.max() >= len(points) or (faces.dtype.kind == "f" and (faces % 1).any()):
             raise ValueError("a corner that is no vertex")
-        faces = faces.astype(np.intp)
-        faces = faces[finite[faces].all(axis=1)]
-        keep[faces] = True
-        faces = (np.cumsum(keep, dtype=np.int32) - 1)[faces]
+        faces = faces.astype(np.int32)
+        if not keep.all():
+            faces = faces[finite[faces].all(axis=1)]
+            keep[faces] = True
+            faces = (np.cumsum(keep, dtype=np.int32) - 1)[faces]
     if not keep.any():
         raise CloudFileError("holds no points but NaN, infinity or (0, 0, 0). Export the cloud again.")
     if any(values is not None and len(values) != len(keep) for values in extras):
         raise ValueError("attributes of other points")
-    points = points.compress(keep, axis=0)
-    colors, normals, sigma = (None if values is None else values.compress(keep, axis=0) for values in extras)
+    if not keep.all():
+        points = points.compress(keep, axis=0)
+        extras = [None if values is None else values.compress(keep, axis=0) for values in extras]
+    colors, normals, sigma, pixels = extras
+    sigma = None if sigma is None else np.multiply(sigma, scale, dtype=np.float32)
     return Geometry(
         points,
         faces if faces is not None and len(faces) else None,
         None if colors is None else _eight_bit(colors),
         None if normals is None else _unit_length(normals.astype(np.float32), points),
-        None if sigma is None or not np.isfinite(sigma).all() else (sigma * scale).astype(np.float32),
+        None if sigma is None or not np.isfinite(sigma).all() else sigma,
+        pixels,
     )
 
 

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.jit import inline, kernel
+from scanner.clouds._checks import read_only
+from scanner.clouds.groups import equal_rows, linked
+
 Array = NDArray[Any]
 
 
@@ -16,9 +20,32 @@ def face_vectors(vertices: Array, faces: Array) -> Array:
     return np.cross(b - a, c - a)
 
 
-def sum_at_vertices(faces: Array, values: Array, count: int) -> Array:
-    """(count, 3): for each vertex, the sum of its faces' vectors."""
-    return np.stack([np.bincount(faces.ravel(), np.repeat(each, 3), count) for each in values.T], axis=1)
+@inline
+def face_vector(vertices: Any, a: Any, b: Any, c: Any) -> Any:
+    """One face's normal, as long as twice its area."""
+    x, y, z = np.float64(vertices[a, 0]), np.float64(vertices[a, 1]), np.float64(vertices[a, 2])
+    ux, uy, uz = vertices[b, 0] - x, vertices[b, 1] - y, vertices[b, 2] - z
+    vx, vy, vz = vertices[c, 0] - x, vertices[c, 1] - y, vertices[c, 2] - z
+    return uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+
+
+def vertex_normals(vertices: Array, faces: Array) -> NDArray[np.float32]:
+    """The unit sum of the vectors of each vertex's faces, or zero."""
+    sums = np.zeros(vertices.shape)
+    _sum_at_vertices(read_only(vertices, np.float32), read_only(faces, np.int32), sums)
+    sums /= np.sqrt(np.einsum("ij,ij->i", sums, sums)).clip(1e-30)[:, None]
+    return sums.astype(np.float32)
+
+
+@kernel
+def _sum_at_vertices(vertices: Any, faces: Any, sums: Any) -> None:
+    for face in range(len(faces)):
+        x, y, z = face_vector(vertices, faces[face, 0], faces[face, 1], faces[face, 2])
+        for corner in range(3):
+            vertex = faces[face, corner]
+            sums[vertex, 0] += x
+            sums[vertex, 1] += y
+            sums[vertex, 2] += z
 
 
 def _edges(faces: Array) -> tuple[Array, Array]:
@@ -28,23 +55,41 @@ def _edges(faces: Array) -> tuple[Array, Array]:
 
 
 def is_closed(faces: Array) -> bool:
+    if not len(faces):
+        return False
+    # A scan's first vertex is on its rim, so the faces round it usually settle the matter.
+    first = faces.min()
+    forth, back = _edges(faces[np.flatnonzero(faces.ravel() == first) // 3])
+    if set(forth[forth >> 32 == first].tolist()) != set(back[back >> 32 == first].tolist()):
+        return False
     forth, back = map(np.sort, _edges(faces))
-    return bool(len(faces) and np.array_equal(forth, back) and np.diff(forth).all())
+    return bool(np.array_equal(forth, back) and np.diff(forth).all())
 
 
 def pieces(faces: Array) -> Array:
     """For each face, the number of the connected piece that it is part of."""
-    from scipy.sparse import coo_array, csgraph
-
-    count = int(faces.max()) + 1
-    links = coo_array((np.ones(2 * len(faces)), (faces[:, :2].ravel(), faces[:, 1:].ravel())), (count, count))
-    return np.asarray(csgraph.connected_components(links, directed=False)[1][faces[:, 0]])
+    lowest = linked(int(faces.max()) + 1, (faces[:, 0], faces[:, 1:]))
+    return np.asarray((np.cumsum(lowest == np.arange(len(lowest))) - 1)[lowest[faces[:, 0]]])
 
 
 def compact(faces: Array) -> tuple[Array, Array]:
     """The vertices that are in use, and the faces renumbered for just those."""
-    used = np.bincount(faces.ravel()) > 0
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[faces]
+    numbers, renumbered = np.zeros(faces.max(initial=0) + 1, np.int32), np.empty(faces.shape, np.int32)
+    _renumber(read_only(faces, np.int32).ravel(), numbers, renumbered.ravel())
+    return np.flatnonzero(numbers), renumbered
+
+
+@kernel
+def _renumber(corners: Any, numbers: Any, renumbered: Any) -> None:
+    """``numbers`` counts the used vertices from 1, and stays 0 for the others."""
+    for at in range(len(corners)):
+        numbers[np.uint32(corners[at])] = 1
+    count = 0
+    for vertex in range(len(numbers)):
+        count += numbers[vertex]
+        numbers[vertex] *= count
+    for at in range(len(corners)):
+        renumbered[at] = numbers[np.uint32(corners[at])] - 1
 
 
 def close_holes(vertices: Array, faces: Array) -> tuple[Array, Array]:
@@ -88,9 +133,8 @@ def part_twins(vertices: Array) -> Array:
     step = 4 * np.spacing(np.abs(parted).max())
     rng = np.random.default_rng(0)
     while True:
-        cells = np.rint(parted / step)
-        order = np.lexsort(cells.T)
-        twins = order[1:][~np.diff(cells[order], axis=0).any(axis=1)]
+        firsts, cell = equal_rows(np.rint(parted / step).astype(np.int32))
+        twins = np.flatnonzero(firsts[cell] != np.arange(len(parted)))
         if not len(twins):
             return parted
         parted[twins] += step * rng.integers(-2, 3, (len(twins), 3))

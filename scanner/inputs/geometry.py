@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
 
@@ -17,6 +18,7 @@ from scanner.clouds.errors import ModelError
 from scanner.clouds.export import DEPTH_SUFFIXES
 from scanner.clouds.formats import Geometry
 from scanner.clouds.mesh import Mesh, mesh_of
+from scanner.clouds.pixel_map import recover_pixels
 from scanner.clouds.points import Points
 from scanner.clouds.reading import read_geometry
 from scanner.inputs.background import open_background
@@ -43,8 +45,9 @@ def clean(source: PointSource, **options: Unpack[Reading]) -> Cloud | Points | M
         points = _points(found)
         keep = kept(points, **cleaning)
         if isinstance(found, Geometry) and found.faces is not None:
-            return mesh_of(points, found.faces[keep[found.faces].all(axis=1)])
-        return points if keep.all() else points.selected(keep)
+            a, b, c = found.faces.T
+            return mesh_of(points, found.faces.compress(keep[a] & keep[b] & keep[c], axis=0))
+        return points.selected(keep)
 
 
 @with_options
@@ -156,5 +159,6 @@ def _cleaning(source: object, options: Mapping[str, Any]) -> Any:
 
 def _points(found: Cloud | Points | Geometry) -> Points:
     if isinstance(found, Geometry):
-        return Points(points=found.points, colors=found.colors, normals=found.normals, sigma=found.sigma)
+        points = Points(points=found.points, colors=found.colors, normals=found.normals, sigma=found.sigma)
+        return replace(points, pixels=recover_pixels(points.points) if found.pixels is None else found.pixels)
     return cloud_points(found) if isinstance(found, Cloud) else found

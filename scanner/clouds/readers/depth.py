@@ -31,5 +31,6 @@ def read_depth(data: bytes, camera: Lens | None = None) -> Found:
     if camera.size not in (None, size):
         raise CloudFileError(f"has {size} pixels, but the camera has {camera.size}. {_GIVE_RIG}")
     measured = depth > 0
-    points = camera.unproject(np.argwhere(measured)[:, ::-1]) * depth[measured][:, None]
-    return Geometry(points.astype(np.float32), None, None, None, sigma[measured]), "mm"
+    pixels = np.argwhere(measured)[:, ::-1].astype(np.int32)
+    points = camera.unproject(pixels) * depth[measured][:, None]
+    return Geometry(points.astype(np.float32), None, None, None, sigma[measured], pixels), "mm"

@@ -6,6 +6,7 @@ import struct
 import numpy as np
 
 from scanner.clouds.errors import CloudFileError
+from scanner.clouds.pixel_map import checked_pixels, stated_map
 from scanner.clouds.readers._parsing import Array, Found, as_text, as_utf8, from_columns, numbers, triangles
 
 _NAMES = "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"
@@ -39,9 +40,10 @@ def read_ply(data: bytes) -> Found:
     face = elements.get("face", {})
     key = next((name for name in ("vertex_indices", "vertex_index") if name in face), None)
     faces = triangles(face[key].ravel(), face[f"{key} count"].astype(np.intp)) if key else None
-    return from_columns(
-        elements.get("vertex", {}), faces
-    ), "mm" if "\ncomment millimetres" in header else None
+    shape = from_columns(elements.get("vertex", {}), faces)
+    if shape.points is not None and (pixel_map := stated_map(header)) is not None:
+        shape = shape._replace(pixels=checked_pixels(shape.points, pixel_map))
+    return shape, "mm" if "\ncomment millimetres" in header else None
 
 
 def _element(

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from scanner.clouds.formats import Geometry
+from scanner.clouds.groups import equal_rows
 from scanner.clouds.readers._parsing import Found, as_text, numbers
 
 
@@ -18,8 +19,6 @@ def read_stl(data: bytes) -> Found:
         corners = corners.reshape(3 * len(re.findall(r"\n\s*endfacet", text)), 3)
         if "endsolid" not in text.rpartition("endfacet")[2]:
             raise ValueError("no end")
-    keys = (corners + 0.0).view(f"V{3 * corners.itemsize}").ravel()  # adding zero turns -0 into 0
-    _, first, faces = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)  # the file's own, which keeps neighbours together
-    shape = Geometry(corners[first[order]], np.argsort(order)[faces].reshape(-1, 3), None, None, None)
+    firsts, faces = equal_rows(corners + 0.0)  # adding zero turns -0 into 0
+    shape = Geometry(corners[firsts], faces.reshape(-1, 3), None, None, None)
     return shape, "mm" if data.startswith(b"binary STL, millimetres") else None
