@@ -31,7 +31,8 @@ def grid_mesh(scan: Points) -> Mesh:
         count = _join_pixels(points, index_image(scan.pixels), kept) if len(points) else 0
     if not count:
         raise ModelError("No three points are neighbours on one surface. Check the scan.")
-    return mesh_of(scan, kept[:count])
+    kept.resize((count, 3), refcheck=False)
+    return mesh_of(scan, kept)
 
 
 @inline

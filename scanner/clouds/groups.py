@@ -15,9 +15,9 @@ def equal_rows(rows: Array) -> tuple[Array, Array]:
     """The first row of each group with the same bits, and each row's group, numbered as they appear."""
     words = read_only(rows, rows.dtype).view(np.uint32)
     firsts, groups = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
-    slots = 2**16
+    slots = 2 ** max(len(rows) // 4, 16).bit_length()
     while (count := _number(words, np.full(slots, -1, np.int32), firsts, groups)) < 0:
-        slots *= 8
+        slots *= 4
     return firsts[:count], groups
 
 
@@ -53,19 +53,19 @@ def _number(words: Any, table: Any, firsts: Any, groups: Any) -> int:
             mixed = (mixed ^ words[row, at]) * np.uint64(0x9E3779B97F4A7C15)
             mixed ^= mixed >> np.uint64(32)
         slot = np.int64(mixed) & mask
-        while (group := table[slot]) >= 0:
+        while table[slot] >= 0:
             same = True
             for at in range(words.shape[1]):
-                same &= words[row, at] == words[firsts[group], at]
+                same &= words[row, at] == words[firsts[table[slot]], at]
             if same:
                 break
             slot = (slot + 1) & mask
-        if group < 0:
+        if table[slot] < 0:
             if 2 * count > mask:
                 return -1
-            table[slot], firsts[count], group = count, row, count
+            table[slot], firsts[count] = count, row
             count += 1
-        groups[row] = group
+        groups[row] = table[slot]
     return count
 
 

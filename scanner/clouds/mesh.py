@@ -15,7 +15,7 @@ from scanner.clouds.errors import ModelError
 from scanner.clouds.export import NORMAL_SUFFIXES, save_geometry
 from scanner.clouds.formats import Geometry
 from scanner.clouds.points import Points
-from scanner.clouds.topology import compact, is_closed, vertex_normals
+from scanner.clouds.topology import is_closed, renumber, vertex_normals
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,7 +76,8 @@ class Mesh:
 
 
 def mesh_of(points: Points, faces: NDArray[Any]) -> Mesh:
-    """The faces, on just those of the points that they use."""
-    used, faces = compact(faces)
+    """The faces, on just those of the points that they use. The mesh takes over the array of faces."""
+    faces = np.require(faces, np.int32, "CWO")
+    used = renumber(faces)
     colors = None if points.colors is None else frozen(points.colors.take(used, axis=0))
     return Mesh(vertices=frozen(points.points.take(used, axis=0)), faces=frozen(faces), colors=colors)

@@ -15,13 +15,12 @@ Array = NDArray[Any]
 NEIGHBOURS = 24
 _BLOCK = 2**16  # points whose neighbours are held at once
 _WIDEST = 6  # pixels
-# A window is one surface if it reaches no further than its nearest points foretell, by this much in the
-# square, and by this many standard deviations of the noise.
-_SLACK, _SIGMAS = 1.3, 6
+# A window is one surface if its depths change no more than the slope at its centre foretells, times
+# the slack, plus some widths of a pixel or standard deviations of the noise.
+_SLACK, _WIDTHS, _SIGMAS = 1.1, 1.2, 5
 # A tile's sides are constants, so that the compiler can vectorise along its rows.
-_TILE_ROWS, _TILE_COLUMNS = 32, 128
-_STRIDE = _TILE_COLUMNS + 4
-_PLANE = _STRIDE * (_TILE_ROWS + 4)
+_TILE_ROWS, _STRIDE = 32, 256
+_TILE_COLUMNS, _PLANE = _STRIDE - 16, _STRIDE * (_TILE_ROWS + 4) + 16
 _FAR = 1e9  # where a pixel with no point is put
 
 
@@ -36,11 +35,13 @@ def plane_normals(points: Array, around: Array) -> NDArray[np.float32]:
 def grid_normals(grid: PixelGrid) -> NDArray[np.float32]:
     """From the 5×5 pixels round a point, or from its nearest points at a rim, a step or a steep crease."""
     normals, left = np.empty(grid.points.shape, np.float32), np.empty(len(grid.points), bool)
-    allowed = np.float32((_SIGMAS * _noise(grid)) ** 2)
+    allowed = np.float32(_WIDTHS * grid.pitch), np.float32(_SIGMAS * _noise(grid))
 
     def band(first: int, end: int) -> None:
-        tile, fitted = np.empty(3 * _PLANE, np.float32), np.empty(4 * _TILE_COLUMNS, np.float32)
-        _fit_windows(grid.points, grid.index, first, end, allowed, tile, fitted, normals, left)
+        tile, strips, fitted = (
+            np.empty(size, np.float32) for size in (3 * _PLANE, 11 * _STRIDE, 4 * _STRIDE)
+        )
+        _fit_windows(grid.points, grid.index, first, end, allowed, tile, strips, fitted, normals, left)
 
     over_rows(len(grid.index), band)
     rest = np.flatnonzero(left)
@@ -69,10 +70,7 @@ def _added(sums: Any, x: Any, y: Any, z: Any) -> Any:
 
 @inline
 def _squared(matrix: Any) -> Any:
-    """Of a symmetric matrix, after scaling it to a trace of 1."""
     xx, xy, xz, yy, yz, zz = matrix
-    scale = np.float32(1) / (xx + yy + zz)
-    xx, xy, xz, yy, yz, zz = xx * scale, xy * scale, xz * scale, yy * scale, yz * scale, zz * scale
     return (
         xx * xx + xy * xy + xz * xz,
         xx * xy + xy * yy + xz * yz,
@@ -84,11 +82,17 @@ def _squared(matrix: Any) -> Any:
 
 
 @inline
-def _normal(sums: Any, count: Any, px: Any, py: Any, pz: Any) -> Any:
-    """The direction of least spread, turned against (px, py, pz): all that powers of the inverse keep."""
+def _scatter(sums: Any, count: Any) -> Any:
+    """The sums of products about the mean, as the upper half of a symmetric matrix."""
     x, y, z, xx, xy, xz, yy, yz, zz = sums
-    xx, xy, xz = xx - x * x / count, xy - x * y / count, xz - x * z / count
-    yy, yz, zz = yy - y * y / count, yz - y * z / count, zz - z * z / count
+    mx, my, mz = x / count, y / count, z / count
+    return xx - x * mx, xy - x * my, xz - x * mz, yy - y * my, yz - y * mz, zz - z * mz
+
+
+@inline
+def _normal(scatter: Any, px: Any, py: Any, pz: Any) -> Any:
+    """The direction of least spread, turned against (px, py, pz): all that powers of the inverse keep."""
+    xx, xy, xz, yy, yz, zz = scatter
     scale, floor = np.float32(1) / max(xx + yy + zz, np.float32(1e-30)), np.float32(1e-5)
     xx, yy, zz = (
         xx * scale + floor,
@@ -96,15 +100,11 @@ def _normal(sums: Any, count: Any, px: Any, py: Any, pz: Any) -> Any:
         zz * scale + floor,
     )  # a line or a point has an inverse
     xy, xz, yz = xy * scale, xz * scale, yz * scale
-    inverse = (
-        yy * zz - yz * yz,
-        xz * yz - xy * zz,
-        xy * yz - xz * yy,
-        xx * zz - xz * xz,
-        xy * xz - xx * yz,
-        xx * yy - xy * xy,
-    )
-    xx, xy, xz, yy, yz, zz = _squared(_squared(_squared(_squared(_squared(inverse)))))
+    a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
+    d, e, f = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
+    scale = np.float32(1) / (a + d + f)
+    inverse = a * scale, b * scale, c * scale, d * scale, e * scale, f * scale
+    xx, xy, xz, yy, yz, zz = _squared(_squared(_squared(_squared(inverse))))
     x, y, z = (xx, xy, xz) if xx > yy else (xy, yy, yz)
     x, y, z = (x, y, z) if max(xx, yy) > zz else (xz, yz, zz)
     scale = np.float32(1) / np.sqrt(x * x + y * y + z * z)
@@ -124,48 +124,77 @@ def _fit_planes(points: Any, around: Any, normals: Any) -> None:
             if other < len(points):
                 sums = _added(sums, points[other, 0] - x, points[other, 1] - y, points[other, 2] - z)
                 count += 1
-        normals[row, 0], normals[row, 1], normals[row, 2] = _normal(sums, np.float32(count), x, y, z)
+        normals[row, 0], normals[row, 1], normals[row, 2] = _normal(
+            _scatter(sums, np.float32(count)), x, y, z
+        )
 
 
 @inline
-def _offset(tile: Any, centre: Any, step: int) -> Any:
-    at = centre + np.uint64(step)
-    y, z = np.uint64(_PLANE), np.uint64(2 * _PLANE)
-    return tile[at] - tile[centre], tile[at + y] - tile[centre + y], tile[at + z] - tile[centre + z]
+def _three(planes: Any, at: int, step: int) -> Any:
+    return planes[np.uint64(at)], planes[np.uint64(at + step)], planes[np.uint64(at + 2 * step)]
 
 
 @inline
-def _square(tile: Any, centre: Any, step: int) -> Any:
-    x, y, z = _offset(tile, centre, step)
-    return x * x + y * y + z * z
+def _five(planes: Any, at: int, along: int, step: int) -> Any:
+    """The mean and the scatter of five points, ``along`` apart in planes that are ``step`` apart."""
+    zero, five = np.float32(0), np.float32(5)
+    sums = (zero, zero, zero, zero, zero, zero, zero, zero, zero)
+    cx, cy, cz = _three(planes, at + 2 * along, step)
+    for place in range(4):
+        x, y, z = _three(planes, at + (place + place // 2) * along, step)
+        sums = _added(sums, x - cx, y - cy, z - cz)
+    return (cx + sums[0] / five, cy + sums[1] / five, cz + sums[2] / five), _scatter(sums, five)
 
 
 @inline
-def _with_row(sums: Any, most: Any, tile: Any, centre: Any, row: int) -> Any:
-    for column in range(-2, 3):
-        x, y, z = _offset(tile, centre, row * _STRIDE + column)
-        sums, most = _added(sums, x, y, z), max(most, x * x + y * y + z * z)
-    return sums, most
+def _run(values: Any, at: int, along: int) -> Any:
+    a, b, c = _three(values, at, along)
+    return a, b, c, values[np.uint64(at + 3 * along)], values[np.uint64(at + 4 * along)]
 
 
 @inline
-def _fit_row(tile: Any, row: int, allowed: Any, fitted: Any) -> None:
-    """Planes of x, y and z of the normals, and one that is above zero where the window is not one surface."""
-    zero = np.float32(0)
+def _sum_strips(tile: Any, row: int, strips: Any) -> None:
+    """For each strip of five rows: its mean (3 planes), scatter (6), and least and greatest depth."""
+    for column in range(_STRIDE):
+        (x, y, z), (xx, xy, xz, yy, yz, zz) = _five(tile, row * _STRIDE + column, _STRIDE, _PLANE)
+        depths = _run(tile, 2 * _PLANE + row * _STRIDE + column, _STRIDE)
+        strips[column], strips[column + _STRIDE], strips[column + 2 * _STRIDE] = x, y, z
+        strips[column + 3 * _STRIDE], strips[column + 4 * _STRIDE], strips[column + 5 * _STRIDE] = xx, xy, xz
+        strips[column + 6 * _STRIDE], strips[column + 7 * _STRIDE], strips[column + 8 * _STRIDE] = yy, yz, zz
+        strips[column + 9 * _STRIDE], strips[column + 10 * _STRIDE] = min(*depths), max(*depths)
+
+
+@inline
+def _pooled(between: Any, strips: Any, at: int) -> Any:
+    a, b, c, d, e = _run(strips, at, 1)
+    return np.float32(5) * between + a + b + c + d + e
+
+
+@inline
+def _fit_row(tile: Any, row: int, strips: Any, allowed: Any, fitted: Any) -> None:
+    """The normals (3 planes), and a plane that is above zero where the window is not one surface."""
     for column in range(_TILE_COLUMNS):
-        centre = np.uint64((row + 2) * _STRIDE + column + 2)
-        sums, most = _with_row((zero, zero, zero, zero, zero, zero, zero, zero, zero), zero, tile, centre, -2)
-        sums, most = _with_row(sums, most, tile, centre, -1)
-        sums, most = _with_row(sums, most, tile, centre, 0)
-        sums, most = _with_row(sums, most, tile, centre, 1)
-        sums, most = _with_row(sums, most, tile, centre, 2)
-        falling = min(_square(tile, centre, _STRIDE + 1), _square(tile, centre, -_STRIDE - 1))
-        rising = min(_square(tile, centre, _STRIDE - 1), _square(tile, centre, 1 - _STRIDE))
-        limit = min(np.float32(4 * _SLACK) * max(falling, rising) + allowed, np.float32(_FAR))
-        x, y, z = tile[centre], tile[centre + np.uint64(_PLANE)], tile[centre + np.uint64(2 * _PLANE)]
-        x, y, z = _normal(sums, np.float32(25), x, y, z)
-        fitted[column], fitted[column + _TILE_COLUMNS], fitted[column + 2 * _TILE_COLUMNS] = x, y, z
-        fitted[column + 3 * _TILE_COLUMNS] = most - limit
+        xx, xy, xz, yy, yz, zz = _five(strips, column, 1, _STRIDE)[1]
+        scatter = (
+            _pooled(xx, strips, column + 3 * _STRIDE),
+            _pooled(xy, strips, column + 4 * _STRIDE),
+            _pooled(xz, strips, column + 5 * _STRIDE),
+            _pooled(yy, strips, column + 6 * _STRIDE),
+            _pooled(yz, strips, column + 7 * _STRIDE),
+            _pooled(zz, strips, column + 8 * _STRIDE),
+        )
+        x, y, z = _three(tile, (row + 2) * _STRIDE + column + 2, _PLANE)
+        fitted[column], fitted[column + _STRIDE], fitted[column + 2 * _STRIDE] = _normal(scatter, x, y, z)
+    for column in range(_TILE_COLUMNS):
+        above = 2 * _PLANE + (row + 1) * _STRIDE + column + 1
+        (a, z, b), (c, _, d) = _three(tile, above, _STRIDE + 1), _three(tile, above + 2, _STRIDE - 1)
+        slope = max(min(abs(a - z), abs(b - z)), min(abs(c - z), abs(d - z)))
+        least, most = (
+            min(*_run(strips, column + 9 * _STRIDE, 1)),
+            max(*_run(strips, column + 10 * _STRIDE, 1)),
+        )
+        limit = np.float32(2 * _SLACK) * slope + max(allowed[0] * abs(z), allowed[1])
+        fitted[column + 3 * _STRIDE] = max(most - z, z - least) - min(limit, np.float32(_FAR / 2))
 
 
 @kernel
@@ -176,6 +205,7 @@ def _fit_windows(
     end: int,
     allowed: Any,
     tile: Any,
+    strips: Any,
     fitted: Any,
     normals: Any,
     left: Any,
@@ -196,11 +226,12 @@ def _fit_windows(
                         tile[to], tile[to + np.uint64(_PLANE)] = xyz[x], xyz[x + one]
                         tile[to + np.uint64(2 * _PLANE)] = xyz[x + two]
             for row in range(rows):
-                _fit_row(tile, row, allowed, fitted)
+                _sum_strips(tile, row, strips)
+                _fit_row(tile, row, strips, allowed, fitted)
                 for u in range(min(_TILE_COLUMNS, width - start)):
                     point = index[np.uint64(top + row), np.uint64(start + u)]
                     if point >= 0:
                         x = three * np.uint64(point)
-                        out[x], out[x + one] = fitted[u], fitted[u + _TILE_COLUMNS]
-                        out[x + two] = fitted[u + 2 * _TILE_COLUMNS]
-                        left[np.uint64(point)] = fitted[u + 3 * _TILE_COLUMNS] > 0
+                        out[x], out[x + one] = fitted[u], fitted[u + _STRIDE]
+                        out[x + two] = fitted[u + 2 * _STRIDE]
+                        left[np.uint64(point)] = fitted[u + 3 * _STRIDE] > 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.jit import kernel, over_rows
+from patterns.shared.jit import inline, kernel, over_rows
 from scanner.clouds._checks import read_only
 
 Array = NDArray[Any]
@@ -91,6 +91,13 @@ def _scatter(pixels: Any, left: int, top: int, index: Any) -> None:
         index[np.uint32(pixels[point, 1] - top), np.uint32(pixels[point, 0] - left)] = point
 
 
+@inline
+def square_to(points: Any, point: Any, x: Any, y: Any, z: Any) -> Any:
+    at = np.uint32(point)
+    dx, dy, dz = points[at, 0] - x, points[at, 1] - y, points[at, 2] - z
+    return dx * dx + dy * dy + dz * dz
+
+
 @kernel
 def _search(
     points: Any,
@@ -120,14 +127,14 @@ def _search(
                 while (u := u + stride) <= column + ring:
                     if not 0 <= u < width or index[np.uint32(v), np.uint32(u)] < 0:
                         continue
-                    other = np.uint32(index[np.uint32(v), np.uint32(u)])
-                    dx, dy, dz = points[other, 0] - x, points[other, 1] - y, points[other, 2] - z
-                    square = dx * dx + dy * dy + dz * dz
+                    other = index[np.uint32(v), np.uint32(u)]
+                    square = square_to(points, other, x, y, z)
                     if square < worst:
-                        at = min(found, last)
-                        while at > 0 and apart[place, at - 1] > square:
-                            apart[place, at], around[place, at] = apart[place, at - 1], around[place, at - 1]
-                            at -= 1
+                        at = np.uint32(min(found, last))
+                        while at > 0 and apart[place, np.uint32(at - 1)] > square:
+                            before = np.uint32(at - 1)
+                            apart[place, at], around[place, at] = apart[place, before], around[place, before]
+                            at = before
                         apart[place, at], around[place, at] = square, other
                         found += 1
                         if found > last:

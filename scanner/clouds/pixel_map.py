@@ -24,8 +24,10 @@ _MOST_OFF = 0.1  # pixels
 _ROUNDING = 1e-4  # pixels: what float32 does to a direction
 _FEWEST_POINTS = 30
 _SAMPLE, _NEAR = 1500, 300
-_SURE = 0.05  # pixels: the standard deviation of a prediction that may be rounded
+# The standard deviation, in pixels, of a prediction that may be rounded; and of one across a wide gap.
+_SURE, _FAIRLY_SURE = 0.05, 0.25
 _SEEDS = (0.5, 0.27, 0.81)  # how far through the points the search starts
+_BLOCK = 200  # rows: with more, the linear algebra starts threads that cost more than they save
 _ROUNDS = 20
 
 
@@ -111,17 +113,20 @@ def _grow(rays: Array) -> Array | None:
     terms, noise = _terms(rays), _SURE / 10
     for _ in range(_ROUNDS):
         fitted, doubts = _fit(terms[known], pixels[known], noise)
-        if known.all():
-            return fitted
-        sure = known | (np.linalg.norm(terms @ doubts, axis=2).max(axis=0) < _SURE)
-        predicted = terms[sure] @ fitted
-        if np.abs(predicted - np.rint(predicted)).max() > 0.3 or sure.sum() == len(first):
-            return None
-        pixels[sure], known = np.rint(predicted), sure
-        misses = terms[known] @ _fit(terms[known], pixels[known], noise)[0] - pixels[known]
-        noise = max(2 * float(np.sqrt(np.mean(misses**2))), _ROUNDING)
+        predicted = np.einsum("ij,jk->ik", terms, fitted)
+        misses = (predicted - pixels)[known]
         if np.abs(misses).max() > _MOST_OFF:
             return None
+        if known.all():
+            return fitted
+        doubt = np.linalg.norm(np.einsum("ij,ajk->aik", terms[~known], doubts), axis=2).max(axis=0)
+        sure = known.copy()
+        sure[~known] = doubt < np.clip(2 * doubt.min(), _SURE, _FAIRLY_SURE)
+        if np.array_equal(sure, known) or np.abs(predicted - np.rint(predicted))[sure].max() > 0.3:
+            return None
+        if known.sum() > _FEWEST_POINTS:
+            noise = max(2 * float(np.sqrt(np.mean(misses**2))), _ROUNDING)
+        pixels[sure], known = np.rint(predicted[sure]), sure
     return None
 
 
@@ -131,12 +136,15 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
     Terms that the points leave open stay as small as a lens has them, so the map holds beyond the points.
     """
     focal = np.ptp(pixels, axis=0).max() / max(np.ptp(terms[:, 1:3], axis=0).max(), 1e-9)
+    rows, reduced = np.c_[terms, pixels] / noise, np.empty((0, TERMS + 2))
+    for first in range(0, len(rows), _BLOCK):
+        reduced = np.linalg.qr(np.r_[reduced, rows[first : first + _BLOCK]], mode="r")
     fitted, doubts = [], []
     for axis in range(2):
         usual = np.full(TERMS, 1e-3)
         usual[:3], usual[3:6], usual[6 + axis :: 5] = 10, 1e-2, 1
         usual *= focal
-        rows = np.block([[terms * usual / noise, pixels[:, [axis]] / noise], [np.eye(TERMS, TERMS + 1)]])
+        rows = np.r_[np.c_[reduced[:, :TERMS] * usual, reduced[:, TERMS + axis]], np.eye(TERMS, TERMS + 1)]
         upper = np.linalg.qr(rows, mode="r")[:TERMS]
         fitted.append(usual * np.linalg.solve(upper[:, :TERMS], upper[:, TERMS]))
         doubts.append(usual[:, None] * np.linalg.inv(upper[:, :TERMS]))

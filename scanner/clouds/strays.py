@@ -10,7 +10,7 @@ from patterns.shared.jit import kernel, over_rows
 from scanner.clouds.errors import ModelError
 from scanner.clouds.groups import linked
 from scanner.clouds.neighbours import Search, sample
-from scanner.clouds.pixel_grid import PixelGrid
+from scanner.clouds.pixel_grid import PixelGrid, square_to
 
 Array = NDArray[Any]
 
@@ -72,18 +72,23 @@ def _mark_inner(
                 continue
             x, y, z = points[own, 0], points[own, 1], points[own, 2]
             close = min(most, np.float32(angle * angle) * (x * x + y * y + z * z))
-            near = touching = 0
+            four = (
+                index[row, column - 1],
+                index[row, column + 1],
+                index[row - 1, column],
+                index[row + 1, column],
+            )
+            if min(*four) < 0:
+                continue
+            furthest = np.float32(0)
+            for other in four:
+                furthest = max(furthest, square_to(points, other, x, y, z))
+            near = 0
             for v in range(row - radius, row + radius + 1):
                 for u in range(column - radius, column + radius + 1):
                     other = index[np.uint32(v), np.uint32(u)]
-                    if other >= 0:
-                        at = np.uint32(other)
-                        dx, dy, dz = points[at, 0] - x, points[at, 1] - y, points[at, 2] - z
-                        square = dx * dx + dy * dy + dz * dz
-                        near += square <= most
-                        touching += (square <= close) & (abs(v - row) + abs(u - column) == 1)
-                if near > neighbours and v > row:
+                    near += other >= 0 and square_to(points, other, x, y, z) <= most
+                if near > neighbours:
                     break
-            if near > neighbours and touching == 4:
-                adjacent[own, 0], adjacent[own, 1] = index[row, column - 1], index[row, column + 1]
-                adjacent[own, 2], adjacent[own, 3] = index[row - 1, column], index[row + 1, column]
+            if near > neighbours and furthest <= close:
+                adjacent[own, 0], adjacent[own, 1], adjacent[own, 2], adjacent[own, 3] = four

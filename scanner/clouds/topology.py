@@ -74,13 +74,19 @@ def pieces(faces: Array) -> Array:
 
 def compact(faces: Array) -> tuple[Array, Array]:
     """The vertices that are in use, and the faces renumbered for just those."""
-    numbers, renumbered = np.zeros(faces.max(initial=0) + 1, np.int32), np.empty(faces.shape, np.int32)
-    _renumber(read_only(faces, np.int32).ravel(), numbers, renumbered.ravel())
-    return np.flatnonzero(numbers), renumbered
+    renumbered = np.array(faces, np.int32, order="C")
+    return renumber(renumbered), renumbered
+
+
+def renumber(faces: NDArray[np.int32]) -> Array:
+    """As `compact`, but in place. Returns the vertices that are in use."""
+    numbers = np.zeros(faces.max(initial=0) + 1, np.int32)
+    _renumber(faces.ravel(), numbers)
+    return np.flatnonzero(numbers)
 
 
 @kernel
-def _renumber(corners: Any, numbers: Any, renumbered: Any) -> None:
+def _renumber(corners: Any, numbers: Any) -> None:
     """``numbers`` counts the used vertices from 1, and stays 0 for the others."""
     for at in range(len(corners)):
         numbers[np.uint32(corners[at])] = 1
@@ -89,7 +95,7 @@ def _renumber(corners: Any, numbers: Any, renumbered: Any) -> None:
         count += numbers[vertex]
         numbers[vertex] *= count
     for at in range(len(corners)):
-        renumbered[at] = numbers[np.uint32(corners[at])] - 1
+        corners[at] = numbers[np.uint32(corners[at])] - 1
 
 
 def close_holes(vertices: Array, faces: Array) -> tuple[Array, Array]:

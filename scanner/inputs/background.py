@@ -72,7 +72,7 @@ def _points(source: Any, rig: Rig | None, unit: str | None, reconstruct: Callabl
         # Not every command can state a unit, and a wrong one shows when the scan is held against it.
         with warnings.catch_warnings(action="ignore", category=ScannerWarning):
             shape = read_geometry(source, unit=unit, camera=rig.camera if rig else None)
-        return Points(points=shape.points, normals=shape.normals, sigma=shape.sigma)
+        return Points(points=shape.points, normals=shape.normals, sigma=shape.sigma, pixels=shape.pixels)
     return cloud_points(source) if isinstance(source, Cloud) else source
 
 

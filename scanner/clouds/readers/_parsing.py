@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scanner.clouds.formats import Geometry
+from scanner.clouds.readers._decimals import rows_of_numbers
 
 Array = NDArray[Any]
 Found = tuple[Geometry, str | None]
@@ -31,7 +32,7 @@ def as_text(data: bytes) -> str:
 
 
 def numbers(text: str) -> Array:
-    return np.fromiter(map(float, text.split()), np.float64)
+    return rows_of_numbers(text.encode())[0]
 
 
 def from_columns(columns: Mapping[str, Array], faces: Array | None = None) -> Geometry:

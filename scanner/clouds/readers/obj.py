@@ -5,12 +5,16 @@ import re
 import numpy as np
 
 from scanner.clouds.formats import Geometry
-from scanner.clouds.readers._parsing import Array, Found, as_text, numbers, triangles
+from scanner.clouds.readers._decimals import rows_of_numbers
+from scanner.clouds.readers._parsing import Found, as_text, triangles
 
 
 def read_obj(data: bytes) -> Found:
     text = "\n" + as_text(data).replace("\\\n", " ")
-    (values, widths), (normals, _), (corners, counts) = (_rows(text, key) for key in ("v", "vn", "f"))
+    data = text.encode()
+    (values, widths), (normals, _), (corners, counts) = (
+        rows_of_numbers(data, key) for key in (b"v", b"vn", b"f")
+    )
     if (widths < 3).any() or (counts < 3).any() or (corners == 0).any():
         raise ValueError("an incomplete vertex or face")
     at = (np.cumsum(widths) - widths)[:, None] + np.arange(3)
@@ -26,9 +30,3 @@ def read_obj(data: bytes) -> Found:
         normals=normals.reshape(-1, 3) if paired else None,
         sigma=None,
     ), "mm" if text.startswith("\n# millimetres") else None
-
-
-def _rows(text: str, key: str) -> tuple[Array, Array]:
-    """The numbers of all the lines with this key, and how many each has. Of v/vt/vn, only v is kept."""
-    rows = re.findall(rf"\n[ \t]*{key}\b([^#\n]*)", text)
-    return numbers(re.sub(r"/\S*", "", " ".join(rows))), np.array([len(row.split()) for row in rows], np.intp)

@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 
 import numpy as np
 
 from scanner.clouds.errors import CloudFileError
+from scanner.clouds.readers._decimals import rows_of_numbers
 from scanner.clouds.readers._parsing import Array, Found, as_text, from_columns
 
 _NUMBER = r"[-+]?(?:\d*[.,]?\d+\.?(?:e[-+]?\d+)?|nan|inf)"
@@ -20,16 +22,13 @@ def read_xyz(data: bytes) -> Found:
     start = re.search(rf"(?m)^[ \t,;]*({_NUMBER}[ \t,;]+\S|[^#/\s,;]\S*?([ \t,;]+{_NUMBER}){{2}}\b)", text)
     if not start:
         raise CloudFileError("holds no rows of numbers. Export the cloud again, with x, y and z in each row.")
-    above, body = text[: start.start()], re.sub(r"(?:#|//).*", "", text[start.start() :])
-    lines = [line for raw in body.split("\n") if (line := raw.strip().rstrip(",; \t"))]
-    separator = ";" if ";" in lines[0] else "," if len(re.split(r"(?<!,)\s+(?!,)", lines[0])) < 3 else None
-    if separator != "," and "," in body:
-        if "." in body:
-            raise CloudFileError(
-                "has both commas and points in its numbers. Save it with decimal points only."
-            )
-        lines = [line.replace(",", ".") for line in lines]
-    table = _table(lines, separator)
+    above, body = text[: start.start()], text[start.start() :]
+    body = re.sub(r"(?:#|//).*", "", body) if "#" in body or "/" in body else body
+    first = next(filter(None, (_stripped(line[0]) for line in re.finditer(".+", body))))
+    separator = ";" if ";" in first else "," if len(re.split(r"(?<!,)\s+(?!,)", first)) < 3 else None
+    if separator != "," and "," in body and "." in body:
+        raise CloudFileError("has both commas and points in its numbers. Save it with decimal points only.")
+    table = _table(body, separator)
     if re.fullmatch(r"\s*\d+\s*", above) and int(above) != len(table):
         raise ValueError("another count than the first line's")
 
@@ -41,9 +40,7 @@ def read_xyz(data: bytes) -> Found:
             unit = re.search(r"\bx\s*[(\[_/ ](mm|cm|um|m|in)\b", line)
             return from_columns(dict(zip(names, table.T, strict=True))), unit[1] if unit else None
     if table.shape[1] > 3 and separator == "," and "." not in body:
-        raise CloudFileError(
-            f"has commas that may part columns or decimals: {lines[0][:60]!r}. {_ADD_HEADING}"
-        )
+        raise CloudFileError(f"has commas that may part columns or decimals: {first[:60]!r}. {_ADD_HEADING}")
     if table.shape[1] > 3 and len(table) > 2 and (np.diff(table[:, 0]) == 1).all():
         raise CloudFileError(f"has a first column that may be x or may count the rows. {_ADD_HEADING}")
     columns = dict(zip("xyz", table.T, strict=False))
@@ -53,7 +50,19 @@ def read_xyz(data: bytes) -> Found:
     return from_columns(columns), None
 
 
-def _table(lines: list[str], separator: str | None) -> Array:
+def _stripped(line: str) -> str:
+    return line.strip().rstrip(",; \t")
+
+
+def _table(body: str, separator: str | None) -> Array:
+    if separator is None:
+        with suppress(ValueError):
+            values, widths = rows_of_numbers(body.encode())
+            if (widths == widths[0]).all():
+                return values.reshape(len(widths), -1)
+    lines = [line for raw in body.split("\n") if (line := _stripped(raw))]
+    if separator != "," and "," in body:
+        lines = [line.replace(",", ".") for line in lines]
     try:
         return np.loadtxt(lines, delimiter=separator, ndmin=2)
     except ValueError:
