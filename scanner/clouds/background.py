@@ -74,7 +74,9 @@ class Background:
         if (grid := self._search.grid) is None or self._map is None:
             apart, nearest = self._search.tree.query(points, distance_upper_bound=bound, workers=-1)
             return apart, nearest
-        apart, nearest = grid.nearest(points, seen_at(points, self._map)[0], 1, widest=_WIDEST, within=bound)
+        apart, nearest = grid.nearest(
+            points, seen_at(points, self._map)[0], 1, widest=_WIDEST, within=bound, off=0.5
+        )
         return apart[:, 0], nearest[:, 0]
 
     def _check(self, points: Array, on: Array) -> None:

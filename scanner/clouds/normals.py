@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 NEIGHBOURS = 24
 _BLOCK = 2**16  # points whose neighbours are held at once
-_WIDEST = 6  # pixels
+_WIDEST = 12  # pixels
 # A window is one surface if its depths change no more than the slope at its centre foretells, times
 # the slack, plus some widths of a pixel or standard deviations of the noise.
 _SLACK, _WIDTHS, _SIGMAS = 1.1, 1.2, 5
@@ -33,14 +33,15 @@ def plane_normals(points: Array, around: Array) -> NDArray[np.float32]:
 
 
 def grid_normals(grid: PixelGrid) -> NDArray[np.float32]:
-    """From the 5×5 pixels round a point, or from its nearest points at a rim, a step or a steep crease."""
+    """From the 5×5 pixels round a point, or from its nearest points at a rim, a step or a steep crease.
+
+    A scan's noise lies along the lines of sight, so the window is fitted against its columns and rows.
+    """
     normals, left = np.empty(grid.points.shape, np.float32), np.empty(len(grid.points), bool)
     allowed = np.float32(_WIDTHS * grid.pitch), np.float32(_SIGMAS * _noise(grid))
 
     def band(first: int, end: int) -> None:
-        tile, strips, fitted = (
-            np.empty(size, np.float32) for size in (3 * _PLANE, 11 * _STRIDE, 4 * _STRIDE)
-        )
+        tile, strips, fitted = (np.empty(size, np.float32) for size in (3 * _PLANE, 8 * _STRIDE, 4 * _STRIDE))
         _fit_windows(grid.points, grid.index, first, end, allowed, tile, strips, fitted, normals, left)
 
     over_rows(len(grid.index), band)
@@ -63,12 +64,6 @@ def _noise(grid: PixelGrid) -> float:
 
 
 @inline
-def _added(sums: Any, x: Any, y: Any, z: Any) -> Any:
-    sx, sy, sz, xx, xy, xz, yy, yz, zz = sums
-    return sx + x, sy + y, sz + z, xx + x * x, xy + x * y, xz + x * z, yy + y * y, yz + y * z, zz + z * z
-
-
-@inline
 def _squared(matrix: Any) -> Any:
     xx, xy, xz, yy, yz, zz = matrix
     return (
@@ -82,51 +77,54 @@ def _squared(matrix: Any) -> Any:
 
 
 @inline
-def _scatter(sums: Any, count: Any) -> Any:
-    """The sums of products about the mean, as the upper half of a symmetric matrix."""
-    x, y, z, xx, xy, xz, yy, yz, zz = sums
-    mx, my, mz = x / count, y / count, z / count
-    return xx - x * mx, xy - x * my, xz - x * mz, yy - y * my, yz - y * mz, zz - z * mz
-
-
-@inline
-def _normal(scatter: Any, px: Any, py: Any, pz: Any) -> Any:
-    """The direction of least spread, turned against (px, py, pz): all that powers of the inverse keep."""
-    xx, xy, xz, yy, yz, zz = scatter
-    scale, floor = np.float32(1) / max(xx + yy + zz, np.float32(1e-30)), np.float32(1e-5)
-    xx, yy, zz = (
-        xx * scale + floor,
-        yy * scale + floor,
-        zz * scale + floor,
-    )  # a line or a point has an inverse
-    xy, xz, yz = xy * scale, xz * scale, yz * scale
-    a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
-    d, e, f = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
-    scale = np.float32(1) / (a + d + f)
-    inverse = a * scale, b * scale, c * scale, d * scale, e * scale, f * scale
-    xx, xy, xz, yy, yz, zz = _squared(_squared(_squared(_squared(inverse))))
-    x, y, z = (xx, xy, xz) if xx > yy else (xy, yy, yz)
-    x, y, z = (x, y, z) if max(xx, yy) > zz else (xz, yz, zz)
+def _facing(x: Any, y: Any, z: Any, px: Any, py: Any, pz: Any) -> Any:
+    """(x, y, z) at unit length, and turned against the point's line of sight."""
     scale = np.float32(1) / np.sqrt(x * x + y * y + z * z)
     scale = -scale if x * px + y * py + z * pz > 0 else scale
     return x * scale, y * scale, z * scale
 
 
+@inline
+def _least_spread(xx: float, xy: float, xz: float, yy: float, yz: float, zz: float) -> Any:
+    """A direction, from sums of products about the mean: it is all that high powers of their inverse keep."""
+    floor = 1e-7 * (xx + yy + zz) + 1e-30  # so that a line or a point has an inverse
+    xx, yy, zz = xx + floor, yy + floor, zz + floor
+    a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
+    d, e, f = xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
+    scale = 1 / (a + d + f)
+    power = a * scale, b * scale, c * scale, d * scale, e * scale, f * scale
+    for _ in range(7):
+        power = _squared(power)
+    xx, xy, xz, yy, yz, zz = power
+    return (xz, yz, zz) if zz >= max(xx, yy) else (xx, xy, xz) if xx > yy else (xy, yy, yz)
+
+
 @kernel
 def _fit_planes(points: Any, around: Any, normals: Any) -> None:
-    zero = np.float32(0)
     for row in range(len(around)):
         own = around[row, 0]
-        x, y, z = points[own, 0], points[own, 1], points[own, 2]
-        sums, count = (zero, zero, zero, zero, zero, zero, zero, zero, zero), 0
+        px, py, pz = points[own, 0], points[own, 1], points[own, 2]
+        count = sx = sy = sz = xx = xy = xz = yy = yz = zz = 0.0
         for at in range(around.shape[1]):
             other = np.uint32(around[row, at])
             if other < len(points):
-                sums = _added(sums, points[other, 0] - x, points[other, 1] - y, points[other, 2] - z)
-                count += 1
-        normals[row, 0], normals[row, 1], normals[row, 2] = _normal(
-            _scatter(sums, np.float32(count)), x, y, z
-        )
+                x, y, z = (
+                    np.float64(points[other, 0] - px),
+                    np.float64(points[other, 1] - py),
+                    np.float64(points[other, 2] - pz),
+                )
+                count, sx, sy, sz = count + 1, sx + x, sy + y, sz + z
+                xx, xy, xz, yy, yz, zz = (
+                    xx + x * x,
+                    xy + x * y,
+                    xz + x * z,
+                    yy + y * y,
+                    yz + y * z,
+                    zz + z * z,
+                )
+        x, y, z = sx / count, sy / count, sz / count
+        x, y, z = _least_spread(xx - x * sx, xy - x * sy, xz - x * sz, yy - y * sy, yz - y * sz, zz - z * sz)
+        normals[row, 0], normals[row, 1], normals[row, 2] = _facing(x, y, z, px, py, pz)
 
 
 @inline
@@ -135,63 +133,53 @@ def _three(planes: Any, at: int, step: int) -> Any:
 
 
 @inline
-def _five(planes: Any, at: int, along: int, step: int) -> Any:
-    """The mean and the scatter of five points, ``along`` apart in planes that are ``step`` apart."""
-    zero, five = np.float32(0), np.float32(5)
-    sums = (zero, zero, zero, zero, zero, zero, zero, zero, zero)
-    cx, cy, cz = _three(planes, at + 2 * along, step)
-    for place in range(4):
-        x, y, z = _three(planes, at + (place + place // 2) * along, step)
-        sums = _added(sums, x - cx, y - cy, z - cz)
-    return (cx + sums[0] / five, cy + sums[1] / five, cz + sums[2] / five), _scatter(sums, five)
+def _five(values: Any, at: int, step: int) -> Any:
+    a, b, c = _three(values, at, step)
+    return a, b, c, values[np.uint64(at + 3 * step)], values[np.uint64(at + 4 * step)]
 
 
 @inline
-def _run(values: Any, at: int, along: int) -> Any:
-    a, b, c = _three(values, at, along)
-    return a, b, c, values[np.uint64(at + 3 * along)], values[np.uint64(at + 4 * along)]
+def _sum(values: Any, at: int, step: int) -> Any:
+    a, b, c, d, e = _five(values, at, step)
+    return a + b + c + d + e
+
+
+@inline
+def _slope(values: Any, at: int, step: int) -> Any:
+    """Of the line that fits five values best, times ten."""
+    a, b, _, d, e = _five(values, at, step)
+    return np.float32(2) * (e - a) + (d - b)
 
 
 @inline
 def _sum_strips(tile: Any, row: int, strips: Any) -> None:
-    """For each strip of five rows: its mean (3 planes), scatter (6), and least and greatest depth."""
+    """For each strip of five rows: its sum (3 planes), its slope (3), and its least and greatest depth."""
+    for axis in range(3):
+        for column in range(_STRIDE):
+            at, to = axis * _PLANE + row * _STRIDE + column, axis * _STRIDE + column
+            strips[to], strips[to + 3 * _STRIDE] = _sum(tile, at, _STRIDE), _slope(tile, at, _STRIDE)
     for column in range(_STRIDE):
-        (x, y, z), (xx, xy, xz, yy, yz, zz) = _five(tile, row * _STRIDE + column, _STRIDE, _PLANE)
-        depths = _run(tile, 2 * _PLANE + row * _STRIDE + column, _STRIDE)
-        strips[column], strips[column + _STRIDE], strips[column + 2 * _STRIDE] = x, y, z
-        strips[column + 3 * _STRIDE], strips[column + 4 * _STRIDE], strips[column + 5 * _STRIDE] = xx, xy, xz
-        strips[column + 6 * _STRIDE], strips[column + 7 * _STRIDE], strips[column + 8 * _STRIDE] = yy, yz, zz
-        strips[column + 9 * _STRIDE], strips[column + 10 * _STRIDE] = min(*depths), max(*depths)
-
-
-@inline
-def _pooled(between: Any, strips: Any, at: int) -> Any:
-    a, b, c, d, e = _run(strips, at, 1)
-    return np.float32(5) * between + a + b + c + d + e
+        depths = _five(tile, 2 * _PLANE + row * _STRIDE + column, _STRIDE)
+        strips[column + 6 * _STRIDE], strips[column + 7 * _STRIDE] = min(*depths), max(*depths)
 
 
 @inline
 def _fit_row(tile: Any, row: int, strips: Any, allowed: Any, fitted: Any) -> None:
-    """The normals (3 planes), and a plane that is above zero where the window is not one surface."""
+    """The normals (3 planes), and a plane that is below zero where the window is one surface."""
     for column in range(_TILE_COLUMNS):
-        xx, xy, xz, yy, yz, zz = _five(strips, column, 1, _STRIDE)[1]
-        scatter = (
-            _pooled(xx, strips, column + 3 * _STRIDE),
-            _pooled(xy, strips, column + 4 * _STRIDE),
-            _pooled(xz, strips, column + 5 * _STRIDE),
-            _pooled(yy, strips, column + 6 * _STRIDE),
-            _pooled(yz, strips, column + 7 * _STRIDE),
-            _pooled(zz, strips, column + 8 * _STRIDE),
-        )
+        ux, vx = _slope(strips, column, 1), _sum(strips, column + 3 * _STRIDE, 1)
+        uy, vy = _slope(strips, column + _STRIDE, 1), _sum(strips, column + 4 * _STRIDE, 1)
+        uz, vz = _slope(strips, column + 2 * _STRIDE, 1), _sum(strips, column + 5 * _STRIDE, 1)
         x, y, z = _three(tile, (row + 2) * _STRIDE + column + 2, _PLANE)
-        fitted[column], fitted[column + _STRIDE], fitted[column + 2 * _STRIDE] = _normal(scatter, x, y, z)
+        x, y, z = _facing(uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx, x, y, z)
+        fitted[column], fitted[column + _STRIDE], fitted[column + 2 * _STRIDE] = x, y, z
     for column in range(_TILE_COLUMNS):
         above = 2 * _PLANE + (row + 1) * _STRIDE + column + 1
         (a, z, b), (c, _, d) = _three(tile, above, _STRIDE + 1), _three(tile, above + 2, _STRIDE - 1)
         slope = max(min(abs(a - z), abs(b - z)), min(abs(c - z), abs(d - z)))
         least, most = (
-            min(*_run(strips, column + 9 * _STRIDE, 1)),
-            max(*_run(strips, column + 10 * _STRIDE, 1)),
+            min(*_five(strips, column + 6 * _STRIDE, 1)),
+            max(*_five(strips, column + 7 * _STRIDE, 1)),
         )
         limit = np.float32(2 * _SLACK) * slope + max(allowed[0] * abs(z), allowed[1])
         fitted[column + 3 * _STRIDE] = max(most - z, z - least) - min(limit, np.float32(_FAR / 2))
@@ -234,4 +222,6 @@ def _fit_windows(
                         x = three * np.uint64(point)
                         out[x], out[x + one] = fitted[u], fitted[u + _STRIDE]
                         out[x + two] = fitted[u + 2 * _STRIDE]
-                        left[np.uint64(point)] = fitted[u + 3 * _STRIDE] > 0
+                        left[np.uint64(point)] = not (
+                            fitted[u + 3 * _STRIDE] < 0 and abs(out[x]) < 2
+                        )  # or NaN

@@ -29,16 +29,23 @@ class PixelGrid:
     """The least angle between two pixels' lines of sight."""
 
     def nearest(
-        self, places: Array, pixels: Array, count: int, *, widest: int, within: float = math.inf
+        self,
+        places: Array,
+        pixels: Array,
+        count: int,
+        *,
+        widest: int,
+        within: float = math.inf,
+        off: float = 0,
     ) -> tuple[Array, Array]:
         """The distances and numbers of the points nearest to ``places``, which are seen at ``pixels``.
 
-        The search ends ``widest`` pixels away. Where it finds too few, it answers as a search tree
-        does: with infinity, and one past the last point.
+        They may lie ``off`` the centres by a part of a pixel. The search ends ``widest`` pixels away.
+        Where it finds too few, it answers as a search tree does: infinity, and one past the last point.
         """
         places, pixels = read_only(places, np.float32), read_only(pixels, np.int32)
         apart, around = (np.empty((len(places), count), kind) for kind in (np.float32, np.int32))
-        known = self.points, self.index, self.corner, self.pitch, int(widest), float(within)
+        known = self.points, self.index, self.corner, self.pitch, int(widest), float(within), float(off)
         over_rows(
             len(places), lambda a, b: _search(*known, places[a:b], pixels[a:b], apart[a:b], around[a:b])
         )
@@ -106,6 +113,7 @@ def _search(
     pitch: float,
     widest: int,
     within: float,
+    off: float,
     places: Any,
     pixels: Any,
     apart: Any,
@@ -119,12 +127,11 @@ def _search(
         step = pitch * math.sqrt(x * x + y * y + z * z)
         found, worst = 0, np.float32(within * within)
         for ring in range(widest + 1):
-            if ring and ((ring - 0.5) * step) ** 2 > worst:  # a place may be half a pixel off its centre
+            if ring and ((ring - off) * step) ** 2 > worst:
                 break
             for v in range(max(row - ring, 0), min(row + ring + 1, height)):
                 stride = 1 if abs(v - row) == ring else 2 * ring
-                u = column - ring - stride
-                while (u := u + stride) <= column + ring:
+                for u in range(column - ring, column + ring + 1, stride):
                     if not 0 <= u < width or index[np.uint32(v), np.uint32(u)] < 0:
                         continue
                     other = index[np.uint32(v), np.uint32(u)]
