@@ -30,7 +30,9 @@ class Transform:
 
     def apply(self, points: ArrayLike) -> NDArray[np.float64]:
         """Points (..., 3) of the source frame, in the destination frame."""
-        return np.asarray(points, dtype=np.float64) @ self.rotation.T + self.translation
+        moved = np.asarray(points, dtype=np.float64) @ self.rotation.T
+        moved += self.translation
+        return moved
 
     def inverse(self) -> "Transform":
         return Transform(self.rotation.T, -self.rotation.T @ self.translation)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import search_tree
+from scanner.clouds.neighbours import sample, search_tree
 from scanner.clouds.topology import compact, face_vectors
 from scanner.comparing.errors import ComparisonError
 from scanner.comparing.nearest import INSIDE, Array, TriangleTree
@@ -16,6 +16,7 @@ _NEARLY_CLOSED = (
     0.1  # the most that a mesh's openings may be, as a share of its area, for it to have an inside
 )
 _SAMPLES = 30_000
+_SIZE_SAMPLE = 50_000
 
 
 class Match(NamedTuple):
@@ -58,7 +59,8 @@ class Model:
     def match(self, points: Array, reach: float) -> Match:
         """For points (count, 3) in the model's frame."""
         offsets, face, part = self.tree.nearest(points, reach)
-        normals, distance = self.normals[face, part], np.linalg.norm(offsets, axis=1)
+        normals = self.normals.reshape(-1, 3).take(face * self.normals.shape[1] + part, axis=0)
+        distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         height = np.einsum("ij,ij->i", offsets, normals)
         deviation = np.copysign(distance, height)
         direction = np.divide(offsets, deviation[:, None], out=normals, where=distance[:, None] > 1e-9)
@@ -69,6 +71,7 @@ class Model:
 
 def size_of(points: Array) -> float:
     """About the diameter, whatever the pose and a few strays."""
+    points = sample(points, _SIZE_SAMPLE) if len(points) > 10 * _SIZE_SAMPLE else points
     return 2 * float(np.percentile(np.linalg.norm(points - np.median(points, axis=0), axis=1), 95))
 
 

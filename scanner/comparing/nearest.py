@@ -97,6 +97,12 @@ def _search(boxes: Any, triangles: Any, points: Any, reach: float, offsets: Any,
     for row in range(len(points)):
         p, best, top = (points[row, 0], points[row, 1], points[row, 2]), reach * reach, 1
         waiting[0] = 1
+        if row:  # the last point's triangle is usually near too, and so rules out most boxes
+            square, x, y, z, part = _offset(triangles, found[row - 1, 0], p, best)
+            if square < best:
+                best = min(1.000001 * square + 1e-12, best)  # so that the search settles a tie as ever
+                found[row, 0], found[row, 1] = found[row - 1, 0], part
+                offsets[row, 0], offsets[row, 1], offsets[row, 2] = x, y, z
         while top:
             top -= 1
             node = waiting[top]

@@ -98,7 +98,7 @@ def measure(
     match = model.match(points, reach)
     deviation = np.where(match.off_rim, np.nan, match.deviation)
     found = np.isfinite(deviation)
-    points, errors, directions = points[found], deviation[found], match.direction[found]
+    points, errors, directions = (each.compress(found, 0) for each in (points, deviation, match.direction))
     notes = _fit_notes(placed, model, match.off_rim.sum(), np.isnan(match.deviation).sum(), reach)
     sigma = scan.sigma
     if sigma is None:

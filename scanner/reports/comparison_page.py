@@ -25,7 +25,7 @@ def comparison_page(result: Comparison) -> Page:
     colours = _coloured(result.deviation, span)
     as_scanned = result.cloud.transformed(result.model_from_scan.inverse())
     scale = Scale(_COLOURS, f"≤ −{span:g} mm, inside", f"≥ +{span:g} mm, outside")
-    view = shape_view(replace(as_scanned, colors=np.rint(255 * colours)), scale)
+    view = shape_view(replace(as_scanned, colors=colours), scale)
     sections = [Section("The fit", notes=result.notes)] if result.notes else []
     if len(errors):
         sections.append(Section("Histogram", pictures=[_histogram(errors, span, result)], layout="wide"))
@@ -40,11 +40,11 @@ def comparison_page(result: Comparison) -> Page:
     )
 
 
-def _coloured(deviations: NDArray[Any], span: float) -> NDArray[np.float64]:
+def _coloured(deviations: NDArray[Any], span: float) -> NDArray[np.uint8]:
     from matplotlib.colors import LinearSegmentedColormap
 
     ramp = LinearSegmentedColormap.from_list("deviation", _COLOURS, 255).with_extremes(bad=_UNMATCHED)
-    return np.asarray(ramp(0.5 + deviations / (2 * span)))[:, :3]
+    return np.asarray(ramp(0.5 + deviations / (2 * span), bytes=True))[:, :3]
 
 
 def _histogram(errors: NDArray[Any], span: float, result: Comparison) -> Picture:
@@ -55,7 +55,7 @@ def _histogram(errors: NDArray[Any], span: float, result: Comparison) -> Picture
     middles = (edges[1:] + edges[:-1]) / 2
     figure = Figure(figsize=(12, 3.2), layout="constrained")
     axes = figure.subplots()
-    axes.bar(middles, counts, np.diff(edges), color=_coloured(middles, span), log=True)
+    axes.bar(middles, counts, np.diff(edges), color=_coloured(middles, span) / 255, log=True)
     for limit in (-result.tolerance_mm, result.tolerance_mm) if result.tolerance_mm else ():
         axes.axvline(limit, color="black", linestyle="--", linewidth=1)
     axes.set(xlabel="Deviation, mm", ylabel="Points")
@@ -68,11 +68,11 @@ def _places(result: Comparison, colours: NDArray[Any]) -> Section:
     from matplotlib.figure import Figure
 
     worst, matched = result.places[:MOST_PLACES], np.flatnonzero(np.isfinite(result.deviation))
-    dots = np.random.default_rng(0).permutation(matched)[:_MOST_DOTS]
+    dots = np.random.default_rng(0).choice(matched, min(len(matched), _MOST_DOTS), replace=False)
     dots = dots[np.argsort(abs(result.deviation[dots]))]
     figure = Figure(figsize=(12, 4), layout="constrained")
     for axes, (a, b) in zip(figure.subplots(1, 3), ((0, 1), (0, 2), (1, 2)), strict=True):
-        axes.scatter(*result.cloud.points[dots][:, [a, b]].T, s=3, c=colours[dots], lw=0)
+        axes.scatter(*result.cloud.points[dots][:, [a, b]].T, s=3, c=colours[dots] / 255, lw=0)
         axes.set(aspect="equal", xlabel=f"{'xyz'[a]}, mm", ylabel=f"{'xyz'[b]}, mm")
         for number, place in enumerate(worst, 1):
             spot, line = (place.position[a], place.position[b]), {"arrowstyle": "-"}

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.clouds.neighbours import search_tree
+from scanner.clouds.neighbours import Search
+from scanner.clouds.normals import plane_normals
 from scanner.clouds.topology import face_vectors
 
 Array = NDArray[Any]
@@ -16,13 +17,23 @@ _SURFACE_DOTS = 600_000
 
 def thinned(points: Array, faces: Array, most: int) -> tuple[Array, Array, Array]:
     """Merge the points in cubes until ``most`` remain: their means, their faces and one index for each."""
-    kept, cube = np.arange(len(points)), most**-0.5
     if len(points) <= most:
-        return points, faces, kept
-    while len(kept) > most:
-        keys = (points / cube + 2**20).clip(0, 2**21 - 1).astype(np.int64) @ (1, 2**21, 2**42)
-        _, kept, merged, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-        cube *= 1.05 * (len(kept) / most) ** 0.5
+        return points, faces, np.arange(len(points))
+    cube = most**-0.5
+    while True:
+        keys = np.zeros(len(points), np.int64)
+        for axis in points.T[::-1]:
+            keys <<= 21
+            keys += (axis / cube + 2**20).clip(0, 2**21 - 1).astype(np.int64)
+        # Neighbours in a scan often share a cube, and such a run needs to be sorted only once.
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        ordered = np.sort(keys[starts])
+        if (count := 1 + np.count_nonzero(np.diff(ordered))) <= most:
+            break
+        cube *= 1.05 * (count / most) ** 0.5
+    _, first, of_run = np.unique(keys[starts], return_index=True, return_inverse=True)
+    kept, merged = starts[first], np.repeat(of_run, np.diff(starts, append=len(keys)))
+    counts = np.bincount(merged)
     means = np.column_stack([np.bincount(merged, axis) / counts for axis in points.T])
     faces = merged[faces]
     return means, faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)], kept
@@ -30,13 +41,10 @@ def thinned(points: Array, faces: Array, most: int) -> tuple[Array, Array, Array
 
 def dot_normals(points: Array) -> Array:
     """Unit normals on the side of -z. Light needs no outside, so this is quick and takes no Open3D."""
-    tree, normals = search_tree(points), []
-    for some in np.array_split(points, 1 + len(points) // 50_000):
-        around = points[tree.query(some, range(1, min(_NEIGHBOURS, len(points)) + 1), workers=-1)[1]]
-        around -= around.mean(axis=1, keepdims=True)
-        least = np.linalg.eigh(around.transpose(0, 2, 1) @ around)[1][..., 0]
-        normals.append(np.where(least[:, 2:] > 0, -least, least))
-    return np.vstack(normals)
+    normals = plane_normals(
+        points, Search(points).around(np.arange(len(points)), min(_NEIGHBOURS, len(points)))
+    )
+    return np.where(normals[:, 2:] > 0, -normals, normals)
 
 
 def surface_dots(points: Array, faces: Array) -> tuple[Array, Array, float]:

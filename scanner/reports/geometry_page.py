@@ -29,8 +29,10 @@ def geometry_page(shape: Points | Mesh) -> Page:
 def _point_figures(cloud: Points) -> dict[str, str]:
     figures = {"Points": f"{len(cloud):,}"}
     if len(cloud):
-        figures["Size, mm"] = " × ".join(map(_rounded, np.ptp(cloud.points.astype(np.float64), axis=0)))
-        figures["Spacing"] = f"{_rounded(spacing(cloud.points))} mm"
+        figures["Size, mm"] = " × ".join(
+            map(_rounded, (float(axis.max()) - float(axis.min()) for axis in cloud.points.T))
+        )
+        figures["Spacing"] = f"{_rounded(spacing(cloud.points, cloud.pixels))} mm"
         if cloud.sigma is not None:
             figures["Median sigma"] = f"{np.median(cloud.sigma):.3f} mm"
     return figures

@@ -14,12 +14,12 @@ from scanner.reports.page import Picture, Scale
 from scanner.reports.preview import crop_to_points, light_normals, light_surface
 
 DEPTH_COLOURS = "turbo_r"
-_LARGEST_SIDE = 900
+LARGEST_SIDE = 900
 # A patch of pixels with less than this share of a cloud's points is a speck.
 _SPECK = 0.01
 
 
-def data_uri(image: Image.Image, *, side: int = _LARGEST_SIDE, exact: bool = False) -> str:
+def data_uri(image: Image.Image, *, side: int = LARGEST_SIDE, exact: bool = False) -> str:
     """Shrunk to at most ``side`` pixels. With ``exact``, no new colours appear."""
     image = image.copy()
     image.thumbnail((side, side), Image.Resampling.NEAREST if exact else Image.Resampling.BOX)
@@ -64,13 +64,13 @@ def without_specks(measured: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The pixels that a picture is framed on. If specks are a tenth of the cloud or more, they count."""
     _, labels, stats, _ = cv2.connectedComponentsWithStats(measured.astype(np.uint8), connectivity=4)
     total = np.count_nonzero(measured)
-    large = measured & (stats[:, cv2.CC_STAT_AREA] >= _SPECK * total)[np.asarray(labels, np.intp)]
+    large = measured & (stats[:, cv2.CC_STAT_AREA] >= _SPECK * total).take(np.asarray(labels, np.int32))
     return large if np.count_nonzero(large) > 0.9 * total else measured
 
 
 def relief_image(cloud: Cloud) -> Image.Image:
     """The lit surface of a cloud that has points."""
-    return _lit(cloud.xyz[crop_to_points(without_specks(cloud.measured))])
+    return _lit(cloud.xyz[crop_to_points(without_specks(cloud.measured), LARGEST_SIDE)])
 
 
 def points_image(points: NDArray[Any], side: int) -> Image.Image:
@@ -95,7 +95,7 @@ def dots_image(
     points: NDArray[Any], normals: NDArray[Any], width: float, colours: NDArray[Any] | None = None
 ) -> Image.Image:
     """Lit dots of this width, seen along z. The picture spans -1 to 1 in x and y."""
-    side, order = _LARGEST_SIDE, np.argsort(points[:, 2])
+    side, order = LARGEST_SIDE, np.argsort(points[:, 2])
     order = order[(np.abs(points[order, :2]) < 1).all(axis=1)]
     columns, rows = np.rint((points[order, :2].T + 1) / 2 * (side - 1)).astype(np.intp)
     nearest = np.full((side, side), len(order), np.float32)  # as a rank in depth

@@ -9,6 +9,7 @@ from scanner.clouds.cloud import Cloud
 
 _PAPER, _INK = "#14171c", "#e8e8e8"
 _MARGIN = 0.05
+_PANEL_SIDE = 750
 # Directions towards a key light and a fill light, in the camera's frame, with their colours.
 _LIGHTS = (((-0.55, -0.6, -0.58), (0.92, 0.84, 0.72)), ((0.7, 0.2, -0.68), (0.16, 0.21, 0.3)))
 
@@ -22,9 +23,13 @@ def light_surface(xyz: NDArray[np.float32]) -> NDArray[np.float32]:
 
 def light_normals(normals: NDArray[Any]) -> NDArray[np.float32]:
     """RGBA for an image of unit normals. NaN is transparent."""
-    lit = sum(np.clip(normals @ direction, 0, 1)[..., None] * colour for direction, colour in _LIGHTS)
+    directions, colours = np.array(_LIGHTS, np.float32).transpose(1, 0, 2)
     shown = np.isfinite(normals[..., 0])
-    return np.dstack([np.nan_to_num(np.clip(lit + 0.04, 0, 1)), shown]).astype(np.float32)
+    facing = np.fmax(normals.reshape(-1, 3).astype(np.float32) @ directions.T, 0).clip(max=1)
+    image = np.empty((*shown.shape, 4), np.float32)
+    image[..., :3], image[..., 3] = (facing @ colours + 0.04).clip(max=1).reshape(normals.shape), 1
+    image[~shown] = 0
+    return image
 
 
 def write_preview(
@@ -34,7 +39,7 @@ def write_preview(
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    crop = crop_to_points(cloud.measured)
+    crop = crop_to_points(cloud.measured, _PANEL_SIDE)
     depth, errors_um = cloud.xyz[..., 2][crop], 1000 * errors_mm[crop]
     near, far = np.nanpercentile(depth, [0.5, 99.5])
     span = float(np.nanpercentile(np.abs(errors_um), 99))
@@ -42,7 +47,7 @@ def write_preview(
     with rc_context({**ink, "axes.edgecolor": _PAPER, "font.size": 11}):
         figure = Figure(figsize=(15, 7.2), facecolor=_PAPER, layout="constrained")
         panels = figure.subplot_mosaic("SSFD;SSPE")
-        panels["S"].imshow(light_surface(cloud.xyz)[crop], interpolation="bicubic")
+        panels["S"].imshow(light_surface(cloud.xyz[crop]), interpolation="bicubic")
         panels["F"].imshow(frame[crop], cmap="gray")
         panels["P"].imshow(cloud.shading[crop], cmap="gray")
         depth_image = panels["D"].imshow(depth, cmap="turbo_r", vmin=near, vmax=far)
@@ -69,9 +74,10 @@ def _tangents(xyz: NDArray[np.float32], axis: int) -> NDArray[np.float32]:
     return np.where(np.isnan(ahead), behind, np.where(np.isnan(behind), ahead, ahead + behind))
 
 
-def crop_to_points(measured: NDArray[np.bool_]) -> tuple[slice, slice]:
-    """The rows and columns that hold every point, with a margin."""
+def crop_to_points(measured: NDArray[np.bool_], side: int | None = None) -> tuple[slice, slice]:
+    """The rows and columns that hold every point, with a margin. Enough are kept to fill ``side`` pixels."""
     spans = [np.flatnonzero(measured.any(axis=axis))[[0, -1]] for axis in (1, 0)]
-    margin = int(_MARGIN * max(last - first for first, last in spans))
-    rows, columns = (slice(max(first - margin, 0), last + margin + 1) for first, last in spans)
+    longest = int(max(last - first for first, last in spans))
+    margin, step = int(_MARGIN * longest), max(longest // side, 1) if side else 1
+    rows, columns = (slice(max(first - margin, 0), last + margin + 1, step) for first, last in spans)
     return rows, columns

@@ -16,9 +16,10 @@ from scanner.inputs.geometry import coordinates
 from scanner.reports.page import Page, Picture, Section, Table, Verdict
 from scanner.reports.pictures import data_uri, figure_uri, points_image
 from scanner.verification.result import QUANTITIES, SurfaceFit, Verification
+from scanner.verification.surfaces import Ball
 
 MOST_THUMBNAILS = 200
-_MOST_DOTS = 60_000
+_MOST_DOTS = 25_000
 _LEFT_OUT = (
     "Dropped points are the worst few, which the test may leave out. Masked points lie where another object "
     "meets the surface. Strays are too far off to count: "
@@ -108,11 +109,11 @@ def _fit_row(name: str, fit: SurfaceFit) -> list[str]:
 def _deviations(name: str, fit: SurfaceFit, points: NDArray[Any]) -> Picture:
     from matplotlib.figure import Figure
 
-    offsets = points - np.array(fit.centre)
+    centre = np.array(fit.centre)
     if fit.radius_mm is None:
-        errors = offsets @ np.array(fit.normal)
+        errors = points @ np.array(fit.normal) - centre @ np.array(fit.normal)
     else:
-        errors = np.linalg.norm(offsets, axis=1) - fit.radius_mm
+        errors = Ball(centre, fit.radius_mm).heights(points)
     band = max(fit.range_mm, 1e-6)
     near = np.flatnonzero(np.abs(errors) <= band)
     dots = near if len(near) <= _MOST_DOTS else np.random.default_rng(0).choice(near, _MOST_DOTS, False)

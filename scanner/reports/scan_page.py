@@ -18,7 +18,7 @@ from scanner.clouds.summary import correction_rows, summarise
 from scanner.inspection.quality import measure_quality
 from scanner.recordings.recording import Recording
 from scanner.reports.page import Page, Picture, Section, Table, Verdict, flattened
-from scanner.reports.pictures import DEPTH_COLOURS, data_uri, value_map, without_specks
+from scanner.reports.pictures import DEPTH_COLOURS, LARGEST_SIDE, data_uri, value_map, without_specks
 from scanner.reports.preview import crop_to_points
 from scanner.reports.rig_notes import note_rows
 from scanner.reports.viewer import scan_view
@@ -63,11 +63,12 @@ def cloud_figures(cloud: Cloud) -> dict[str, str]:
     summary = summarise(cloud)
     figures = {"Points": f"{summary['points']:,}"}
     if summary["points"]:
-        size = np.ptp(cloud.xyz[without_specks(cloud.measured)], axis=0)
+        main = without_specks(cloud.measured)
+        size = [float(np.ptp(cloud.xyz[..., axis][main])) for axis in (0, 1)]
         lit = cloud.reasons.size - summary["rejected"]["shadow"]
         figures |= {
             "Lit pixels measured": f"{summary['points'] / lit:.1%}",
-            "Width × height": "{:.0f} × {:.0f} mm".format(*size[:2]),
+            "Width × height": "{:.0f} × {:.0f} mm".format(*size),
             "Median depth": f"{summary['median_depth_mm']:.1f} mm",
             "Median sigma": f"{summary['median_sigma_mm']:.3f} mm",
         }
@@ -96,7 +97,7 @@ def recording_rows(recording: Recording) -> list[tuple[str, str]]:
 def _maps(cloud: Cloud, recording: Recording | None) -> Section:
     pictures, crop = [], (slice(None), slice(None))
     if cloud.measured.any():
-        crop = crop_to_points(without_specks(cloud.measured))
+        crop = crop_to_points(without_specks(cloud.measured), LARGEST_SIDE)
         noise = "Depth's standard deviation as the frames show it. It leaves out calibration error."
         pictures += [
             value_map(
@@ -106,16 +107,17 @@ def _maps(cloud: Cloud, recording: Recording | None) -> Section:
         ]
     if recording is not None:
         swing = "The swing between dark and lit, in grey levels."
-        pictures.append(value_map("Contrast", swing, _contrast(recording)[crop], "viridis", "{:.0f}"))
+        pictures.append(value_map("Contrast", swing, _contrast(recording, crop), "viridis", "{:.0f}"))
     return Section("Maps", pictures=pictures)
 
 
-def _contrast(recording: Recording) -> NDArray[np.float32]:
+def _contrast(recording: Recording, crop: tuple[slice, slice]) -> NDArray[np.float32]:
     """Of the fringes if there are any, in the exposure where it is greatest."""
     placed = [(first, b) for first, b in placed_blocks(recording.sequence) if not isinstance(b, Skip)]
     placed = [(first, b) for first, b in placed if isinstance(b, Phase)] or placed
     used = [first + index for first, block in placed for index in range(block.frame_count)]
-    swings = [np.ptp(stack[used], axis=0) for stack in np.split(recording.frames, recording.exposures)]
+    stacks = np.split(recording.frames[:, *crop], recording.exposures)
+    swings = [np.ptp(stack[used], axis=0) for stack in stacks]
     return np.asarray(np.max(swings, axis=0), np.float32)
 
 
@@ -132,7 +134,8 @@ def _rejections(cloud: Cloud) -> Section:
         )
         for reason, count in counts.items()
     ]
-    uri = data_uri(Image.fromarray(palette[cloud.reasons]), exact=True)
+    step = max(max(cloud.reasons.shape) // LARGEST_SIDE, 1)
+    uri = data_uri(Image.fromarray(palette[cloud.reasons[::step, ::step]]), exact=True)
     swatches = [_REASON_COLOURS[reason] for reason in counts]
     return Section(
         "Rejected pixels",

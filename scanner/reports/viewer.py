@@ -2,15 +2,15 @@
 
 import base64
 import math
-import zlib
 from typing import Any
 
+import deflate
 import numpy as np
 from numpy.typing import NDArray
 
 from scanner.clouds.cloud import Cloud
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import STEEPEST, spacing
+from scanner.clouds.neighbours import STEEPEST, sample, spacing
 from scanner.clouds.points import Points
 from scanner.reports.display import dot_normals, surface_dots, thinned
 from scanner.reports.page import Scale, View
@@ -28,6 +28,7 @@ from scanner.reports.preview import crop_to_points
 Array = NDArray[Any]
 
 MOST_POINTS = 500_000
+_FRAMING_POINTS = 100_000
 # Positions are rounded to this share of the view's radius: far finer than a screen shows.
 _STEP = 2**-14
 _LEAST_RADIUS_MM = 1e-3
@@ -39,14 +40,15 @@ def scan_view(cloud: Cloud) -> View:
     stride = math.ceil(math.sqrt(np.count_nonzero(cloud.measured) / MOST_POINTS))
     grid = tuple(slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
     main = without_specks(cloud.measured)
-    colours = np.zeros((*main.shape, 4), np.uint8)
-    colours[cloud.measured] = np.column_stack([cloud.colors, 255 * main[cloud.measured]])
-    low, middle, high = np.percentile(cloud.xyz[main], [0.5, 50, 99.5], axis=0).astype(np.float64)
+    xyz, kept, in_main = cloud.xyz[grid], cloud.measured[grid], main[grid]
+    number = np.cumsum(cloud.measured, dtype=np.int32).reshape(main.shape)[grid][kept] - 1
+    colours = np.column_stack([cloud.colors.take(number, axis=0), 255 * in_main[kept]])
+    framed = xyz[in_main] if in_main.any() else cloud.xyz[main]
+    low, middle, high = np.percentile(framed, [0.5, 50, 99.5], axis=0).astype(np.float64)
     centre = np.append((low + high)[:2] / 2, middle[2])
     radius = max(0.58 * float((high - low)[:2].max()), _LEAST_RADIUS_MM)
-    xyz, kept = cloud.xyz[grid], cloud.measured[grid]
     specks = int(np.count_nonzero(cloud.measured & ~main))
-    data = _pack((xyz[kept] - centre) / radius, colours[grid][kept], _grid_faces(xyz, kept), _NO_ROWS)
+    data = _pack((xyz[kept] - centre) / radius, colours, _grid_faces(xyz, kept), _NO_ROWS)
     data |= {"eye": max(centre[2] / radius, 2.0), "specks": specks, "coloured": True}
     shown = "Every point" if stride == 1 else f"One row and column in {stride}"
     caption = f"{shown} is in the view, with no smoothing or filling."
@@ -61,13 +63,17 @@ def shape_view(shape: Points | Mesh, scale: Scale | None = None) -> View:
     noun, count = ("triangle", len(faces)) if len(faces) else ("point", len(given))
     strays = 0 if len(faces) or count < 1000 else 0.5  # the percentage that the view is not framed on
     points = given.astype(np.float64)
-    low, high = np.percentile(points, [strays, 100 - strays], axis=0)
-    points -= (low + high) / 2
-    radius = max(1.1 * float(np.percentile(np.linalg.norm(points, axis=1), 100 - strays)), _LEAST_RADIUS_MM)
+    some = sample(points, _FRAMING_POINTS) if strays and len(points) > 4 * _FRAMING_POINTS else points
+    low, high = np.percentile(some, [strays, 100 - strays], axis=0)
+    middle = (low + high) / 2
+    radius = 1.1 * float(np.percentile(np.linalg.norm(some - middle, axis=1), 100 - strays))
+    radius = max(radius, _LEAST_RADIUS_MM)
     # What lies well ahead of the origin is in a camera's frame. Other tools' models have y up.
     ahead = low[2] > radius / 10
     turn = np.array([1, 1, 1] if ahead else [1, -1, -1])
-    points, faces, kept = thinned(points * turn / radius, faces, MOST_POINTS)
+    points -= middle
+    points *= turn / radius
+    points, faces, kept = thinned(points, faces, MOST_POINTS)
     colours = np.full((len(points), 4), 255)
     if shape.colors is not None:
         colours[:, :3] = shape.colors[kept]
@@ -98,7 +104,7 @@ def _pack(points: Array, colours: Array, faces: Array, normals: Array) -> dict[s
         moves: Array = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
         planes += [(moves >> 8 * byte).astype(np.uint8).tobytes() for byte in range(size)]
     return {
-        "bytes": base64.b64encode(zlib.compress(b"".join(planes))).decode(),
+        "bytes": base64.b64encode(deflate.zlib_compress(b"".join(planes), 6)).decode(),
         "rows": [len(points), len(faces), len(normals)],
         "step": _STEP,
         "depths": value_range(points[colours[:, 3] > 0, 2]),

@@ -54,7 +54,7 @@ def verify(
         raise VerificationError(str(error)) from None
     if len(points) < FEWEST_POINTS:
         raise VerificationError(f"{name} has {len(points)} points, and a test needs {FEWEST_POINTS} or more.")
-    if (span := np.ptp(points, axis=0).max()) < _SMALLEST_CLOUD_MM and not isinstance(origin, str | PathLike):
+    if (span := max(map(np.ptp, points.T))) < _SMALLEST_CLOUD_MM and not isinstance(origin, str | PathLike):
         message = f"{name} is only {span:.3g} mm across. If it is in metres, convert it to millimetres."
         warnings.warn(message, ScannerWarning, stacklevel=3)
     rng = np.random.default_rng(seed)

@@ -75,7 +75,7 @@ def _shuffled_sample(points: Floats, count: int, rng: np.random.Generator) -> Fl
 
 
 def _near(surface: Flat | Ball, points: Floats, distance: float) -> Floats:
-    return points[np.abs(surface.heights(points)) <= distance]
+    return points.compress(np.abs(surface.heights(points)) <= distance, axis=0)
 
 
 def _sides(flat: Flat, points: Floats) -> Floats:

@@ -21,16 +21,16 @@ class Flat:
     """Rows: the long direction, the short direction and the normal, which faces the origin."""
 
     def heights(self, points: Floats) -> Floats:
-        return np.asarray((points - self.centre) @ self.axes[2])
+        return np.asarray(points @ self.axes[2] - self.centre @ self.axes[2])
 
     def feet(self, points: Floats) -> Floats:
         """The nearest points of the surface, in its own two coordinates."""
-        return (points - self.centre) @ self.axes[:2].T
+        return np.asarray((self.axes[:2] @ points.T - (self.axes[:2] @ self.centre)[:, None]).T)
 
     def refit(self, points: Floats) -> Self:
-        centre = points.mean(axis=0)
-        offsets = points - centre
-        axes = np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
+        centre = np.einsum("ij->j", points) / len(points)
+        offsets = _offsets(points, centre)
+        axes = np.linalg.eigh(offsets @ offsets.T)[1].T[::-1]
         return type(self)(centre, -axes if axes[2] @ centre > 0 else axes)
 
 
@@ -41,13 +41,12 @@ class Ball:
     fixed_radius: bool = False
 
     def heights(self, points: Floats) -> Floats:
-        return np.asarray(np.linalg.norm(points - self.centre, axis=1) - self.radius)
+        return _lengths(_offsets(points, self.centre)) - self.radius
 
     def feet(self, points: Floats) -> Floats:
         """The nearest points of the surface, relative to the centre."""
-        offsets = points - self.centre
-        lengths = np.linalg.norm(offsets, axis=1, keepdims=True)
-        return np.asarray(offsets * self.radius / np.maximum(lengths, 1e-12 * self.radius))
+        offsets = _offsets(points, self.centre)
+        return np.asarray((offsets * (self.radius / np.maximum(_lengths(offsets), 1e-12 * self.radius))).T)
 
     def refit(self, points: Floats) -> Self:
         """Gauss-Newton steps from this sphere."""
@@ -63,6 +62,15 @@ class Ball:
 
 
 Surface = TypeVar("Surface", Flat, Ball)
+
+
+def _offsets(points: Floats, centre: Floats) -> Floats:
+    """As three long rows, on which NumPy is several times quicker than on many short ones."""
+    return np.asarray(np.subtract(points.T, centre[:, None], order="C"))
+
+
+def _lengths(offsets: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", offsets, offsets)))
 
 
 def robust_sigma(heights: Floats) -> float:
@@ -86,5 +94,5 @@ def fit_dropping(surface: Surface, points: Floats, dropped: int) -> tuple[Surfac
         if (nearest == kept).all():
             break
         kept = nearest
-        surface = surface.refit(points[kept])
-    return surface, points[kept]
+        surface = surface.refit(points.compress(kept, axis=0))
+    return surface, points.compress(kept, axis=0)

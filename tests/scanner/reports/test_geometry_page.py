@@ -73,9 +73,12 @@ def test_a_ball_is_solid_and_lit_from_the_upper_left(show, monkeypatch, make, mo
     assert ("For display only" in tab.inner_text("#view + figcaption")) == (most == 2000)
     assert not tab.is_visible("text=Photograph")
     images = [pixels(tab.get_attribute("#view img", "src")), drawn(tab)]
-    for _ in range(25):  # to the far side
-        tab.press("canvas", "ArrowLeft")
-    for image in (*images, drawn(tab)):
+    tab.press("canvas", "ArrowLeft")
+    press = "canvas.dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowLeft'}));"
+    tab.locator("canvas").evaluate(f"canvas => {{{24 * press}}}")  # on to the far side, drawn only once
+    images.append(drawn(tab))
+    assert (images[2] != images[1]).any()
+    for image in images:
         row, column, step = len(image) // 2, image.shape[1] // 2, min(image.shape[:2]) // 4
         middle = image[row - step : row + step, column - step : column + step]
         assert (middle[..., 3] > 0).mean() > 0.995
