@@ -11,8 +11,9 @@ PEERS := .venv-peers
 demo: $(READY)
 	$(BIN)/scanner demo --out out/demo
 
+# Two workers fill two cores, where idle BLAS threads would only spin.
 test: $(DEV)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(DEV)
 	$(BIN)/ruff check .

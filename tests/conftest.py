@@ -13,6 +13,7 @@ from patterns import make_sequence
 from scanner import Recording
 from scanner.cli import main
 from scanner.simulation import Renderer, default_rig, spheres_scene
+from tests.traced_scenes import remembering
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -29,6 +30,12 @@ def interruptible():
 def no_progress(monkeypatch):
     """What a command prints must not depend on how busy the machine is."""
     monkeypatch.setattr("scanner.cli._progress.QUIET_S", float("inf"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def traced_once():
+    with remembering():
+        yield
 
 
 def is_loopback(host):

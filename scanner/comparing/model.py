@@ -16,6 +16,7 @@ _NEARLY_CLOSED = (
     0.1  # the most that a mesh's openings may be, as a share of its area, for it to have an inside
 )
 _SAMPLES = 30_000
+_BLOCK = 2**18
 _SIZE_SAMPLE = 50_000
 
 
@@ -58,6 +59,13 @@ class Model:
 
     def match(self, points: Array, reach: float) -> Match:
         """For points (count, 3) in the model's frame."""
+        found = Match(np.empty(len(points)), np.empty(points.shape), np.empty(len(points), bool))
+        for first in range(0, len(points), _BLOCK):
+            for whole, part in zip(found, self._match(points[first : first + _BLOCK], reach), strict=True):
+                whole[first : first + _BLOCK] = part
+        return found
+
+    def _match(self, points: Array, reach: float) -> Match:
         offsets, face, part = self.tree.nearest(points, reach)
         normals = self.normals.reshape(-1, 3).take(face * self.normals.shape[1] + part, axis=0)
         distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))

@@ -3,6 +3,7 @@
 import base64
 import io
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cv2
 import numpy as np
@@ -17,6 +18,8 @@ DEPTH_COLOURS = "turbo_r"
 LARGEST_SIDE = 900
 # A patch of pixels with less than this share of a cloud's points is a speck.
 _SPECK = 0.01
+
+_framed: WeakKeyDictionary[Cloud, NDArray[np.bool_]] = WeakKeyDictionary()  # a page asks several times
 
 
 def data_uri(image: Image.Image, *, side: int = LARGEST_SIDE, exact: bool = False) -> str:
@@ -60,17 +63,20 @@ def value_map(title: str, caption: str, values: NDArray[Any], colours: str, labe
     return Picture(title, data_uri(image), caption, scale)
 
 
-def without_specks(measured: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def without_specks(cloud: Cloud) -> NDArray[np.bool_]:
     """The pixels that a picture is framed on. If specks are a tenth of the cloud or more, they count."""
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(measured.astype(np.uint8), connectivity=4)
-    total = np.count_nonzero(measured)
-    large = measured & (stats[:, cv2.CC_STAT_AREA] >= _SPECK * total).take(np.asarray(labels, np.int32))
-    return large if np.count_nonzero(large) > 0.9 * total else measured
+    if cloud not in _framed:
+        measured = cloud.measured
+        _, labels, stats, _ = cv2.connectedComponentsWithStats(measured.view(np.uint8), connectivity=4)
+        total = np.count_nonzero(measured)
+        large = measured & (stats[:, cv2.CC_STAT_AREA] >= _SPECK * total)[np.asarray(labels, np.int32)]
+        _framed[cloud] = large if np.count_nonzero(large) > 0.9 * total else measured
+    return _framed[cloud]
 
 
 def relief_image(cloud: Cloud) -> Image.Image:
     """The lit surface of a cloud that has points."""
-    return _lit(cloud.xyz[crop_to_points(without_specks(cloud.measured), LARGEST_SIDE)])
+    return _lit(cloud.xyz[crop_to_points(without_specks(cloud), LARGEST_SIDE)])
 
 
 def points_image(points: NDArray[Any], side: int) -> Image.Image:

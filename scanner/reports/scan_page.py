@@ -63,7 +63,7 @@ def cloud_figures(cloud: Cloud) -> dict[str, str]:
     summary = summarise(cloud)
     figures = {"Points": f"{summary['points']:,}"}
     if summary["points"]:
-        main = without_specks(cloud.measured)
+        main = without_specks(cloud)
         size = [float(np.ptp(cloud.xyz[..., axis][main])) for axis in (0, 1)]
         lit = cloud.reasons.size - summary["rejected"]["shadow"]
         figures |= {
@@ -97,7 +97,7 @@ def recording_rows(recording: Recording) -> list[tuple[str, str]]:
 def _maps(cloud: Cloud, recording: Recording | None) -> Section:
     pictures, crop = [], (slice(None), slice(None))
     if cloud.measured.any():
-        crop = crop_to_points(without_specks(cloud.measured), LARGEST_SIDE)
+        crop = crop_to_points(without_specks(cloud), LARGEST_SIDE)
         noise = "Depth's standard deviation as the frames show it. It leaves out calibration error."
         pictures += [
             value_map(

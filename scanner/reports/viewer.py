@@ -39,7 +39,7 @@ def scan_view(cloud: Cloud) -> View:
     """A cloud that has points, as its camera saw it, with neighbouring pixels joined."""
     stride = math.ceil(math.sqrt(np.count_nonzero(cloud.measured) / MOST_POINTS))
     grid = tuple(slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
-    main = without_specks(cloud.measured)
+    main = without_specks(cloud)
     xyz, kept, in_main = cloud.xyz[grid], cloud.measured[grid], main[grid]
     number = np.cumsum(cloud.measured, dtype=np.int32).reshape(main.shape)[grid][kept] - 1
     colours = np.column_stack([cloud.colors.take(number, axis=0), 255 * in_main[kept]])
