@@ -1,6 +1,5 @@
 """Meshes, normals and outliers of a 3-megapixel scan, as ratios to reconstructing it within one run."""
 
-import os
 import re
 import subprocess
 import sys
@@ -63,7 +62,7 @@ def commands(recording: scanner.Recording, folder: Path, results: Results) -> No
     results.figure("scanner reconstruct, to PLY", reconstructing, "s")
     for (name, (most, _)), seconds in zip(rows.items(), times, strict=True):
         results.target(name, seconds / reconstructing, "x", at_most=most)
-    if os.path.exists("/proc/self/status"):
+    if Path("/proc/self/status").exists():
         status = _run("mesh", cloud, "--remove-outliers", "--out", model, start=("-c", _MEASURED))
         peak = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024
         results.target("its peak memory", peak / 1e9, "GB", at_most=1)

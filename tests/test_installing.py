@@ -40,9 +40,9 @@ cloud = scanner.reconstruct({recording!r})
 for suffix in ("ply", "pcd", "xyz", "obj", "stl", "glb"):
     cloud.save(f"a.{{suffix}}")
     read_geometry(f"a.{{suffix}}")
-points = scanner.as_points("a.ply", normals=False).without_outliers()
+points = scanner.as_points("a.ply").without_outliers()
 facing = scanner.Points(points=points.points, normals=-points.points / 500)
-for work in (points.to_open3d, points.with_normals, lambda: scanner.mesh(facing, method="poisson")):
+for work in (points.to_open3d, lambda: scanner.mesh(facing, method="poisson")):
     with pytest.raises(scanner.ScannerError, match="^This needs Open3D.*pip install open3d"):
         work()
 """

@@ -43,7 +43,7 @@ class Background:
         self._map = fit_map(points, pixels)
         self._search = Search(points, None if self._map is None else pixels)
         apart = self._search.reach(np.arange(len(points)), _NEIGHBOURS + 1)
-        self._reach = _REACH * apart * (apart <= _SPARSE * np.median(sample(apart)))
+        self._reach = np.where(apart <= _SPARSE * np.median(sample(apart)), _REACH * apart, 0)
         self._roughness = _roughness(self._search) if empty.sigma is None else 0.0
 
     def holds(self, scan: Points) -> NDArray[np.bool_]:

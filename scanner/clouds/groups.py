@@ -15,7 +15,7 @@ def equal_rows(rows: Array) -> tuple[Array, Array]:
     """The first row of each group with the same bits, and each row's group, numbered as they appear."""
     words = read_only(rows, rows.dtype).view(np.uint32)
     firsts, groups = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
-    slots = 2 ** max(len(rows) // 4, 16).bit_length()
+    slots = 2 ** max(len(rows) // 2, 16).bit_length()
     while (count := _number(words, np.full(slots, -1, np.int32), firsts, groups)) < 0:
         slots *= 4
     return firsts[:count], groups

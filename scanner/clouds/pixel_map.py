@@ -35,7 +35,7 @@ def fit_map(points: Array, pixels: Array | None) -> Array | None:
     """(TERMS, 2) coefficients for the column and the row, or None if no lens gives these pixels."""
     if pixels is None or len(points) < _FEWEST_POINTS:
         return None
-    some = spread(len(points))
+    some = _spread(len(points))
     if not (points[some, 2] > 0).all() or not np.ptp(pixels[some], axis=0).all():
         return None
     terms = _terms(_rays(points[some]))
@@ -90,10 +90,10 @@ def recover_pixels(points: Array) -> NDArray[np.int32] | None:
         seed = int(share * len(points))
         away = np.maximum(np.abs(x - x[seed]), np.abs(y - y[seed]))
         close = np.flatnonzero(
-            away <= np.sort(away[spread(len(away))])[: _NEAR * _SAMPLE // len(away) + 9][-1]
+            away <= np.sort(away[_spread(len(away))])[: _NEAR * _SAMPLE // len(away) + 9][-1]
         )
         near = close[np.argsort(away[close], kind="stable")[:_NEAR]]
-        pixel_map = _grow(_rays(points[np.r_[near, spread(len(points))]]))
+        pixel_map = _grow(_rays(points[np.r_[near, _spread(len(points))]]))
         if pixel_map is not None:
             pixels = checked_pixels(points, pixel_map)
             return None if pixels is None else pixels - np.int32([column.min() for column in pixels.T])
@@ -151,7 +151,7 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
     return np.transpose(fitted), np.array(doubts)
 
 
-def spread(count: int) -> Array:
+def _spread(count: int) -> Array:
     """The numbers of some of the points, with the first and the last."""
     if count <= _SAMPLE:
         return np.arange(count)

@@ -1,12 +1,14 @@
 """Binary PLY in the plainest form, which every viewer reads: float32 coordinates and uchar colours."""
 
+import itertools
+import math
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.shared.jit import kernel
-from scanner.clouds.pixel_map import map_comments, spread
+from scanner.clouds.pixel_map import map_comments
 
 _VERTEX = np.dtype(
     [(axis, "<f4") for axis in "xyz"]
@@ -27,6 +29,7 @@ property uchar blue
 property float sigma
 end_header
 """
+_SAMPLE = 2**15  # points at most, from which the pixel map takes its own
 _BLOCK_PIXELS = 2**15  # a block's vertices stay in the processor's cache until they are written
 
 
@@ -45,8 +48,9 @@ def write_ply(
     if not len(keep) == len(points) == len(sigmas):
         raise ValueError("The images of a cloud must all have one size.")
     count = np.count_nonzero(keep)
-    some = np.flatnonzero(keep)
-    some = some[spread(count)] if count else some
+    # A step that shares no factor with the width meets every column.
+    step = next(n for n in itertools.count(count // _SAMPLE + 1) if math.gcd(n, measured.shape[1]) == 1)
+    some = step * np.flatnonzero(keep[::step])
     grid = map_comments(points[some], np.c_[some % measured.shape[1], some // measured.shape[1]])
     file.write(_HEADER.format(count=count, grid="".join(f"{line}\n" for line in grid)).encode("ascii"))
     vertices = np.empty(_BLOCK_PIXELS, _VERTEX)
