@@ -77,7 +77,7 @@ class Mesh:
 
 def mesh_of(points: Points, faces: NDArray[Any]) -> Mesh:
     """The faces, on just those of the points that they use. The mesh takes over the array of faces."""
-    faces = np.require(faces, np.int32, "CWO")
+    faces = np.require(faces, np.int32, ["C", "W", "O"])
     used = renumber(faces)
     colors = None if points.colors is None else frozen(points.colors.take(used, axis=0))
     return Mesh(vertices=frozen(points.points.take(used, axis=0)), faces=frozen(faces), colors=colors)

@@ -122,8 +122,8 @@ def _fit_planes(points: Any, around: Any, normals: Any) -> None:
                     yz + y * z,
                     zz + z * z,
                 )
-        x, y, z = sx / count, sy / count, sz / count
-        x, y, z = _least_spread(xx - x * sx, xy - x * sy, xz - x * sz, yy - y * sy, yz - y * sz, zz - z * sz)
+        u, v, w = sx / count, sy / count, sz / count
+        x, y, z = _least_spread(xx - u * sx, xy - u * sy, xz - u * sz, yy - v * sy, yz - v * sz, zz - w * sz)
         normals[row, 0], normals[row, 1], normals[row, 2] = _facing(x, y, z, px, py, pz)
 
 

@@ -136,7 +136,8 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
     Terms that the points leave open stay as small as a lens has them, so the map holds beyond the points.
     """
     focal = np.ptp(pixels, axis=0).max() / max(np.ptp(terms[:, 1:3], axis=0).max(), 1e-9)
-    rows, reduced = np.c_[terms, pixels] / noise, np.empty((0, TERMS + 2))
+    rows = np.c_[terms, pixels] / noise
+    reduced: Any = rows[:0]
     for first in range(0, len(rows), _BLOCK):
         reduced = np.linalg.qr(np.r_[reduced, rows[first : first + _BLOCK]], mode="r")
     fitted, doubts = [], []
@@ -155,7 +156,7 @@ def _spread(count: int) -> Array:
     """The numbers of some of the points, with the first and the last."""
     if count <= _SAMPLE:
         return np.arange(count)
-    return np.r_[0, np.random.default_rng(0).integers(count, size=_SAMPLE - 2), count - 1]
+    return np.append(np.random.default_rng(0).integers(count, size=_SAMPLE - 2), [0, count - 1])
 
 
 def _rays(points: Array) -> Array:

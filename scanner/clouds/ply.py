@@ -47,7 +47,7 @@ def write_ply(
     sigmas = np.ascontiguousarray(sigma, np.float32).ravel()
     if not len(keep) == len(points) == len(sigmas):
         raise ValueError("The images of a cloud must all have one size.")
-    count = np.count_nonzero(keep)
+    count = int(np.count_nonzero(keep))
     # A step that shares no factor with the width meets every column.
     step = next(n for n in itertools.count(count // _SAMPLE + 1) if math.gcd(n, measured.shape[1]) == 1)
     some = step * np.flatnonzero(keep[::step])

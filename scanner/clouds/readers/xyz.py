@@ -24,8 +24,8 @@ def read_xyz(data: bytes) -> Found:
         raise CloudFileError("holds no rows of numbers. Export the cloud again, with x, y and z in each row.")
     above, body = text[: start.start()], text[start.start() :]
     body = re.sub(r"(?:#|//).*", "", body) if "#" in body or "/" in body else body
-    first = next(filter(None, (_stripped(line[0]) for line in re.finditer(".+", body))))
-    separator = ";" if ";" in first else "," if len(re.split(r"(?<!,)\s+(?!,)", first)) < 3 else None
+    top = next(filter(None, (_stripped(line[0]) for line in re.finditer(".+", body))))
+    separator = ";" if ";" in top else "," if len(re.split(r"(?<!,)\s+(?!,)", top)) < 3 else None
     if separator != "," and "," in body and "." in body:
         raise CloudFileError("has both commas and points in its numbers. Save it with decimal points only.")
     table = _table(body, separator)
@@ -40,7 +40,7 @@ def read_xyz(data: bytes) -> Found:
             unit = re.search(r"\bx\s*[(\[_/ ](mm|cm|um|m|in)\b", line)
             return from_columns(dict(zip(names, table.T, strict=True))), unit[1] if unit else None
     if table.shape[1] > 3 and separator == "," and "." not in body:
-        raise CloudFileError(f"has commas that may part columns or decimals: {first[:60]!r}. {_ADD_HEADING}")
+        raise CloudFileError(f"has commas that may part columns or decimals: {top[:60]!r}. {_ADD_HEADING}")
     if table.shape[1] > 3 and len(table) > 2 and (np.diff(table[:, 0]) == 1).all():
         raise CloudFileError(f"has a first column that may be x or may count the rows. {_ADD_HEADING}")
     columns = dict(zip("xyz", table.T, strict=False))
