@@ -35,7 +35,7 @@ def fit_map(points: Array, pixels: Array | None) -> Array | None:
     """(TERMS, 2) coefficients for the column and the row, or None if no lens gives these pixels."""
     if pixels is None or len(points) < _FEWEST_POINTS:
         return None
-    some = spread(len(points))
+    some = _spread(len(points))
     if not (points[some, 2] > 0).all() or not np.ptp(pixels[some], axis=0).all():
         return None
     terms = _terms(_rays(points[some]))
@@ -90,10 +90,10 @@ def recover_pixels(points: Array) -> NDArray[np.int32] | None:
         seed = int(share * len(points))
         away = np.maximum(np.abs(x - x[seed]), np.abs(y - y[seed]))
         close = np.flatnonzero(
-            away <= np.sort(away[spread(len(away))])[: _NEAR * _SAMPLE // len(away) + 9][-1]
+            away <= np.sort(away[_spread(len(away))])[: _NEAR * _SAMPLE // len(away) + 9][-1]
         )
         near = close[np.argsort(away[close], kind="stable")[:_NEAR]]
-        pixel_map = _grow(_rays(points[np.r_[near, spread(len(points))]]))
+        pixel_map = _grow(_rays(points[np.r_[near, _spread(len(points))]]))
         if pixel_map is not None:
             pixels = checked_pixels(points, pixel_map)
             return None if pixels is None else pixels - np.int32([column.min() for column in pixels.T])
@@ -136,7 +136,8 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
     Terms that the points leave open stay as small as a lens has them, so the map holds beyond the points.
     """
     focal = np.ptp(pixels, axis=0).max() / max(np.ptp(terms[:, 1:3], axis=0).max(), 1e-9)
-    rows, reduced = np.c_[terms, pixels] / noise, np.empty((0, TERMS + 2))
+    rows = np.c_[terms, pixels] / noise
+    reduced: Any = rows[:0]
     for first in range(0, len(rows), _BLOCK):
         reduced = np.linalg.qr(np.r_[reduced, rows[first : first + _BLOCK]], mode="r")
     fitted, doubts = [], []
@@ -151,11 +152,11 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
     return np.transpose(fitted), np.array(doubts)
 
 
-def spread(count: int) -> Array:
+def _spread(count: int) -> Array:
     """The numbers of some of the points, with the first and the last."""
     if count <= _SAMPLE:
         return np.arange(count)
-    return np.r_[0, np.random.default_rng(0).integers(count, size=_SAMPLE - 2), count - 1]
+    return np.append(np.random.default_rng(0).integers(count, size=_SAMPLE - 2), [0, count - 1])
 
 
 def _rays(points: Array) -> Array:
