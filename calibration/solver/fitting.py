@@ -173,5 +173,6 @@ def _describe(fit: Fit, names: Sequence[str], left_out: Sequence[Rejected]) -> C
         bow_mm=float(np.ptp(model.features[:, 2])),
         grade=grade,
         verdict=words,
-        next_pose=verdict.next_pose(fit),
+        next_pose=str(wanted := verdict.next_pose(fit)),
+        _next=wanted,
     )

@@ -18,6 +18,32 @@ Device = Literal["camera", "projector", "second_camera"]
 Grade = Literal["good", "fair", "poor"]
 
 
+# By the edge that is nearer the camera: the signs of the normal, which points away from the camera.
+TILTS = {"right": (1, 0), "left": (-1, 0), "bottom": (0, 1), "top": (0, -1)}
+_PLACES = (
+    ("top left", "top", "top right"),
+    ("left", "middle", "right"),
+    ("bottom left", "bottom", "bottom right"),
+)
+
+
+@dataclass(frozen=True)
+class NextPose:
+    """The pose that would help most: its nearer edge, its ninth of the camera's image, and its distance."""
+
+    edge: str
+    row: int = 1
+    column: int = 1
+    distance_mm: float | None = None
+
+    def __str__(self) -> str:
+        tilt = f"tilted by 30° with its {self.edge} edge nearer the camera."
+        if self.distance_mm is None:
+            return f"Prop the board up in full view, {tilt}"
+        place = f"the {_PLACES[self.row][self.column]} of the camera's image"
+        return f"Hold the board at {place}, about {round(self.distance_mm, -1):.0f} mm away, {tilt}"
+
+
 class CalibrationError(ScannerError, ValueError):
     """Poses from which no trustworthy rig can be fitted."""
 
@@ -103,6 +129,7 @@ class Calibration:
     grade: Grade
     verdict: str
     next_pose: str
+    _next: NextPose | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

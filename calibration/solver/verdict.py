@@ -9,15 +9,8 @@ from calibration.solver.bundle_adjustment import Fit
 from calibration.solver.metrics import board_normals, covered, tilt_spread_deg
 from calibration.solver.model import as_transform
 from calibration.solver.pose_rejection import FEWEST_POSES, LEAST_TILT_SPREAD_DEG
-from calibration.solver.values import Device, Floats, Grade
+from calibration.solver.values import TILTS, Device, Floats, Grade, NextPose
 
-_PLACES = (
-    ("top left", "top", "top right"),
-    ("left", "middle", "right"),
-    ("bottom left", "bottom", "bottom right"),
-)
-# The sign of the normal's component, with the normal pointing away from the camera.
-_TILTS = {"right": (1, 0), "left": (-1, 0), "bottom": (0, 1), "top": (0, -1)}
 _OPENINGS = {
     "good": "Good.",
     "fair": "Usable, but it can be better:",
@@ -82,16 +75,13 @@ def _depths(fit: Fit) -> Floats:
     return np.array([as_transform(pose).apply(middle)[2] for pose in fit.poses])
 
 
-def next_pose(fit: Fit) -> str:
+def next_pose(fit: Fit) -> NextPose:
     """The emptiest ninth of the camera's image that the other devices reach, and the rarest tilt."""
     shared, reached = _shared_view(fit)
     third, depths = len(shared) // 3, _depths(fit)
     ninths = (shared & ~reached).reshape(3, third, 3, third).mean(axis=(1, 3))
     row, column = divmod(int(ninths.argmax()), 3) if ninths.any() else (1, 1)
     leanings = board_normals(fit.poses)[:, :2]
-    edge = min(_TILTS, key=lambda name: float((leanings @ _TILTS[name]).max()))
+    edge = min(TILTS, key=lambda name: float((leanings @ TILTS[name]).max()))
     distance = np.median(depths) * (0.85 if np.ptp(depths) < 0.1 * np.median(depths) else 1)
-    return (
-        f"Hold the board at the {_PLACES[row][column]} of the camera's image, about "
-        f"{round(distance, -1):.0f} mm away, tilted by 30° with its {edge} edge nearer the camera."
-    )
+    return NextPose(edge, row, column, float(distance))

@@ -48,6 +48,8 @@ class Aim:
             return "Dark: lengthen the exposure or open the aperture."
         if self.contrast < 0.4:
             return "Low contrast: dim the room's light."
+        if np.isnan(self.focus):
+            return "The exposure is good. Project fringes to measure the focus."
         return "Turn each focus ring until the score peaks."
 
 
@@ -85,6 +87,25 @@ def measure_aim(frames: NDArray[Any], full_scale: int) -> Aim:
         saturated_map=saturated,
         contrast_map=contrast,
         focus_map=focus,
+    )
+
+
+def measure_chart(frames: NDArray[Any], full_scale: int) -> Aim:
+    """From photographs of a `Chart` and of black. They show nothing of the focus but to the eye."""
+    bright, dark = frames.astype(np.float32) / np.float32(full_scale)
+    saturated, lit = bright >= _CLIPPED, bright - dark >= _LEAST_SWING
+    with np.errstate(divide="ignore", invalid="ignore"):
+        contrast = np.where(lit & ~saturated, (bright - dark) / (bright + dark), np.nan)
+    return Aim(
+        lit=float(lit.mean()),
+        saturated=float(saturated.mean()),
+        level=_percentile(bright, lit, 99),
+        contrast=_percentile(contrast, lit & ~saturated, 50),
+        focus=float("nan"),
+        picture=bright,
+        saturated_map=saturated,
+        contrast_map=contrast,
+        focus_map=np.full_like(contrast, np.nan),
     )
 
 

@@ -1,5 +1,7 @@
 """Poses of a board, captured one by one into a folder, and what a calibration still lacks."""
 
+import itertools
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +9,15 @@ from pathlib import Path
 
 from calibration.boards import Board
 from calibration.lens import Lens
+from calibration.rig import Rig
 from calibration.solver import CalibrationError, Rejected, View, fit_rig
 from calibration.solver.pose_rejection import FEWEST_POSES
+from calibration.solver.values import NextPose
+from patterns.shared.files import cannot_write
 from scanner.calibrating.observations import observe_source
 from scanner.calibrating.sources import Source
 from scanner.capture.bench import Bench
+from scanner.errors import OutputError
 
 WANTED_POSES = 8
 
@@ -26,7 +32,8 @@ class Standing:
     usable: int
     left_out: tuple[Rejected, ...]
     missing: tuple[str, ...]
-    next_pose: str
+    next_pose: NextPose
+    rig: Rig | None = None
 
 
 def assess(
@@ -39,8 +46,7 @@ def assess(
     """Try a fit of the poses so far."""
     views = [view for view in seen if isinstance(view, View)]
     left_out = tuple(view for view in seen if isinstance(view, Rejected))
-    edge = _OPENING_EDGES[len(seen) % len(_OPENING_EDGES)]
-    next_pose = f"Prop the board up in full view, tilted by 30° with its {edge} edge nearer the camera."
+    next_pose, rig = NextPose(_OPENING_EDGES[len(seen) % len(_OPENING_EDGES)]), None
     usable, faults = len(views), []
     if usable >= FEWEST_POSES:
         second_camera = second_camera if views[0].second_detection else None
@@ -49,11 +55,12 @@ def assess(
         except CalibrationError as refusal:
             faults = [str(refusal)]
         else:
-            usable, left_out, next_pose = len(fit.poses), left_out + fit.left_out, fit.next_pose
+            usable, left_out = len(fit.poses), left_out + fit.left_out
+            next_pose, rig = fit._next or next_pose, fit.rig
             faults = [] if fit.grade == "good" else [fit.verdict]
     if (short := WANTED_POSES - usable) > 0:
         faults.insert(0, f"At least {short} more pose{'s' if short > 1 else ''}.")
-    return Standing(usable, left_out, tuple(faults), next_pose)
+    return Standing(usable, left_out, tuple(faults), next_pose, rig)
 
 
 class PoseFolder:
@@ -74,6 +81,19 @@ class PoseFolder:
         path = self.folder / f"pose{self.last_number + 1:02d}"
         bench.capture(path, axes="xy")
         self._observe(path)
+
+    def drop(self, path: Path, to: Path) -> Path:
+        """Move a pose into another folder, under a name that is free there."""
+        names = (f"{path.name}-{copy}" if copy > 1 else path.name for copy in itertools.count(1))
+        place = next(to / name for name in names if not os.path.lexists(to / name))
+        try:
+            to.mkdir(exist_ok=True)
+            path.rename(place)
+        except OSError as cause:
+            raise OutputError(cannot_write(place, cause)) from cause
+        index = self.paths.index(path)
+        del self.paths[index], self.seen[index]
+        return place
 
     def _numbered(self) -> list[tuple[int, Path]]:
         matches = ((_NAME.fullmatch(path.name), path) for path in self.folder.glob("pose*"))

@@ -1,5 +1,6 @@
 """What can go wrong with a capture although both devices work."""
 
+from patterns.errors import ScannerError
 from scanner.errors import DeviceError
 
 
@@ -21,3 +22,7 @@ class StillLit(DeviceError):
 
 class FrameLost(DeviceError):
     """The camera failed while a frame was awaited."""
+
+
+class Stopped(ScannerError):
+    """The user has asked for the capture to end."""

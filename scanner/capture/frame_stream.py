@@ -1,12 +1,13 @@
 """One armed camera's frames, each checked against the one before."""
 
+from threading import Event
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.capture.errors import FrameLost, SpoiledCapture, TimingError
+from scanner.capture.errors import FrameLost, SpoiledCapture, Stopped, TimingError
 from scanner.devices.interfaces import Camera, Frame
 from scanner.errors import CameraTimeout, DeviceError
 
@@ -19,14 +20,17 @@ class Feed:
     """If `triggered`, no frame may be missing. With `period_us`, frames must prove that none is."""
 
     def __init__(
-        self, camera: Camera, *, timeout_s: float, triggered: bool, period_us: int | None = None
+        self, camera: Camera, *, timeout_s: float, triggered: bool, period_us: int | None = None, stopping: Event | None = None
     ) -> None:
         self._camera, self._name = camera, camera.info.name
         self._timeout_s, self._triggered, self._period_us = timeout_s, triggered, period_us
+        self._stopping = stopping
         self._last: Frame | None = None
 
     def take(self, what: str) -> Picture:
         """The next picture. `what` names it in an error, as in "Frame 3 of 20"."""
+        if self._stopping and self._stopping.is_set():
+            raise Stopped("The capture was stopped.")
         try:
             frame = self._camera.grab(self._timeout_s)
         except DeviceError as error:

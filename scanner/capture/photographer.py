@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import zip_longest
+from threading import Event
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -18,6 +19,7 @@ from patterns.drawing import draw
 from patterns.errors import ScannerWarning
 from patterns.sequence import PatternSequence
 from scanner.capture import shutter, software_sync, timing
+from scanner.capture.charts import Chart
 from scanner.capture.errors import StillLit, TimingError, Unseen
 from scanner.capture.frame_stream import Feed, Picture, grey
 from scanner.capture.similarity import Sample, sample
@@ -25,6 +27,7 @@ from scanner.devices.interfaces import Camera, Leds, Projector
 from scanner.errors import DeviceError
 from scanner.safety import SafetyError
 
+Patterns = PatternSequence | Chart
 Keep = Callable[[int, list[Picture]], object]
 """Takes a pattern's index and its picture from each camera."""
 
@@ -58,6 +61,10 @@ class Schedule:
     """If the projector is to keep time."""
 
 
+def _images(patterns: Patterns) -> NDArray[np.uint8]:
+    return patterns.images() if isinstance(patterns, Chart) else draw(patterns)
+
+
 class Photographer:
     """Remembers what the projector holds and the latency until something fails, and the shutters."""
 
@@ -65,9 +72,11 @@ class Photographer:
         self, projector: Projector, cameras: Sequence[Camera], sync: timing.Sync, period_us: int | None
     ) -> None:
         self.projector, self.cameras, self.sync = projector, cameras, sync
+        self.stopping = Event()
+        """While another thread has set it, each pass ends dark at its next frame, with Stopped."""
         self._period_us = period_us
         self._loaded: tuple[object, int] | None = None
-        self._draw = lru_cache(maxsize=1)(draw)
+        self._draw = lru_cache(maxsize=1)(_images)
         self._latencies: dict[object, list[software_sync.Latency]] = {}
         self._measured: list[shutter.Shutter] = []
         self._measured_at_us = math.inf
@@ -100,7 +109,7 @@ class Photographer:
             period_us = timing.free_running_period(infos, exposure_us, self._period_us, busy_us)
         return Schedule(exposure_us, flash_us, period_us)
 
-    def photograph(self, sequence: PatternSequence, exposure_us: int, keep: Keep) -> Pass:
+    def photograph(self, sequence: Patterns, exposure_us: int, keep: Keep) -> Pass:
         """If a shutter turns out to roll, `keep` is given every pattern again."""
         schedule = self.prepare(exposure_us, sequence.bit_depth)
         doubted = self._doubted(schedule.exposure_us)
@@ -123,14 +132,14 @@ class Photographer:
         better = self.prepare(exposure_us, sequence.bit_depth)
         return done if done and better == schedule else self._pass(sequence, better, keep)
 
-    def pictures(self, sequence: PatternSequence, exposure_us: int) -> list[list[Picture]]:
+    def pictures(self, sequence: Patterns, exposure_us: int) -> list[list[Picture]]:
         """Each pattern's picture from each camera, for a short sequence."""
         taken: dict[int, list[Picture]] = {}
         self.photograph(sequence, exposure_us, taken.__setitem__)
         return list(taken.values())
 
     def measure_shutters(
-        self, exposure_us: int, sequence: PatternSequence | None = None
+        self, exposure_us: int, sequence: Patterns | None = None
     ) -> list[shutter.Shutter]:
         """Each camera's shutter as its frames show it, whatever the camera says. It needs a trigger.
 
@@ -142,7 +151,7 @@ class Photographer:
                 'A shutter is measured by triggered flashes. With sync = "software" each pattern stays up, '
                 "so any shutter will do."
             )
-        if sequence is None or sequence.bit_depth > 1 or sequence.frame_count < 2:
+        if not isinstance(sequence, PatternSequence) or sequence.bit_depth > 1 or sequence.frame_count < 2:
             sequence = PatternSequence(self.projector.mirrors, [White(), Black()])
         with self._ending_dark():
             return self._measure(sequence, exposure_us)
@@ -152,7 +161,7 @@ class Photographer:
         self._loaded = None
         self._latencies.clear()
 
-    def _pass(self, sequence: PatternSequence, schedule: Schedule, keep: Keep) -> Pass:
+    def _pass(self, sequence: Patterns, schedule: Schedule, keep: Keep) -> Pass:
         flash_us, period_us, count = schedule.flash_us, schedule.period_us, sequence.frame_count
         notes: dict[str, Any] = {} if self.sync == "software" else {"flash_us": flash_us}
         with self._ending_dark():
@@ -189,7 +198,7 @@ class Photographer:
             index for index, camera in enumerate(self.cameras) if shutter.may_roll(camera.info, exposure_us)
         ]
 
-    def _learn_shutters(self, sequence: PatternSequence, exposure_us: int) -> None:
+    def _learn_shutters(self, sequence: Patterns, exposure_us: int) -> None:
         try:
             self._measured = self.measure_shutters(exposure_us, sequence)
         except Unseen:
@@ -200,7 +209,7 @@ class Photographer:
             warnings.warn(f"A rolling shutter could not be ruled out. {error}", ScannerWarning, stacklevel=2)
         self._measured_at_us = exposure_us
 
-    def _measure(self, sequence: PatternSequence, exposure_us: int) -> list[shutter.Shutter]:
+    def _measure(self, sequence: Patterns, exposure_us: int) -> list[shutter.Shutter]:
         usual = self.prepare(exposure_us, 1)
         infos = [camera.info for camera in self.cameras]
         takes: list[list[shutter.Take]] = [[] for _ in infos]
@@ -261,7 +270,7 @@ class Photographer:
     def _light(self) -> object:
         return self.projector.light if isinstance(self.projector, Leds) else None
 
-    def _load(self, sequence: PatternSequence, exposure_us: int, period_us: int | None) -> int:
+    def _load(self, sequence: Patterns, exposure_us: int, period_us: int | None) -> int:
         wanted = (sequence, exposure_us, period_us, self._light())
         if self._loaded is None or self._loaded[0] != wanted:
             length = self._send(self._draw(sequence), sequence.bit_depth, exposure_us, period_us)
@@ -295,7 +304,7 @@ class Photographer:
                 armed.callback(camera.disarm)
                 camera.arm(triggered=triggered, frames=frames if triggered else 1)
             yield [
-                Feed(camera, timeout_s=timeout_s, triggered=triggered, period_us=period_us)
+                Feed(camera, timeout_s=timeout_s, triggered=triggered, period_us=period_us, stopping=self.stopping)
                 for camera in self.cameras
             ]
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from calibration.boards import Board, parse_board
 from calibration.rig import Rig
 from calibration.transform import Transform
+from scanner.capture.pose_guide import corners, eyes_of, in_view
 from scanner.simulation.errors import SimulationError, check_positive, check_range
 from scanner.simulation.shapes import Floats, Scene, local_points
 
@@ -78,8 +79,9 @@ def board_poses(
     board, rng = parse_board(board), np.random.default_rng(seed)
     check_range("count", count, 1)
     check_positive("distance_mm", distance_mm)
-    left, top, right, bottom = board.bounds(board.pitch_mm / 4)
-    outline = np.array([(x, y, 0) for x in (left, right) for y in (top, bottom)])
+    outline, eyes = corners(board), eyes_of(rig)
+    if any(lens.size is None for lens, _ in eyes):
+        raise SimulationError("Board poses need a rig whose lenses have a size. Give each Lens one.")
     poses = []
     for index in range(count):
         side = 2 * np.pi * (index + 0.5) / count
@@ -91,7 +93,7 @@ def board_poses(
             rotation = np.asarray(cv2.Rodrigues(tilt)[0] @ cv2.Rodrigues(roll)[0], np.float64)
             centred = (0, 0, distance_mm * rng.uniform(0.92, 1.08)) - rotation @ outline.mean(axis=0)
             places = centred + np.linspace(0.5 * distance_mm, 0, 100)[:, None] * push
-            fits = _in_view(rig, outline @ rotation.T + places[:, None])
+            fits = in_view(eyes, outline @ rotation.T + places[:, None])
             if fits.any():
                 poses.append(Transform(rotation, places[fits.argmax()]))
                 break
@@ -101,19 +103,3 @@ def board_poses(
                 "Use a smaller board or another distance_mm."
             )
     return poses
-
-
-def _in_view(rig: Rig, outlines: Floats) -> Floats:
-    """For outlines (n, 4, 3), 1 where every lens sees all of one and 0 elsewhere."""
-    seen = np.ones(len(outlines))
-    for lens, pose in (
-        (rig.camera, None),
-        (rig.projector, rig.projector_from_camera),
-        (rig.second_camera, rig.second_from_camera),
-    ):
-        if lens is not None:
-            if lens.size is None:
-                raise SimulationError("Board poses need a rig whose lenses have a size. Give each Lens one.")
-            share = lens.project(outlines if pose is None else pose.apply(outlines)) / lens.size
-            seen *= ((share > 0.01) & (share < 0.99)).all(axis=(1, 2))
-    return seen
