@@ -40,7 +40,7 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
     probes = source.probes
     moved = target_from_source.apply(probes.points)
     reach = np.clip(target.size_mm / 20, 3 * tolerance_mm, _REACH * tolerance_mm) + target.spacing_mm
-    distances, nearest = target.tree.query(moved, distance_upper_bound=reach)
+    distances, nearest = target.projection.nearest(moved, reach)
     near = np.isfinite(distances)
     points, own_normals, nearest = probes.points[near], probes.normals[near], nearest[near]
     heights = ((moved[near] - target.points[nearest]) * target.normals[nearest]).sum(axis=1)
@@ -68,7 +68,7 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
 def can_slide(surface: Surface) -> bool:
     """Whether a view has too little relief to fix its pose against any other."""
     probes = surface.probes
-    neighbours = surface.tree.query(probes.points, [2])[1][:, 0]
+    neighbours = surface.projection.nearest(probes.points, rank=2)[1]
     return _grip(probes.points, probes.normals, surface.normals[neighbours]) < LEAST_GRIP
 
 

@@ -14,6 +14,7 @@ from scanner.merging.overlap import Fit, slopes
 from scanner.merging.surface import Surface
 
 _RANSAC_TRIALS = 30_000
+_LEAST_MUTUAL = 0.1  # of the matches of features. With fewer, those that hold one way only are used too
 _ICP_STEPS, _ROUGH_PROBES = 20, 1500
 
 
@@ -36,18 +37,27 @@ def describe(surface: Surface, voxel_mm: float) -> tuple[Any, Any]:
     open3d = import_open3d()
     coarse = surface.open3d.voxel_down_sample(voxel_mm).normalize_normals()
     around = open3d.geometry.KDTreeSearchParamHybrid(5 * voxel_mm, 100)
-    return coarse, open3d.pipelines.registration.compute_fpfh_feature(coarse, around)
+    features = open3d.pipelines.registration.compute_fpfh_feature(coarse, around)
+    return coarse, np.array(features.data.T, np.float32)
+
+
+def _most_alike(features: Any, others: Any) -> Any:
+    """The index of each feature's nearest. With 33 dimensions, trying them all is quicker than a tree."""
+    halves = np.einsum("ij,ij->i", others, others) / 2
+    blocks = np.array_split(features, len(features) // 128 + 1)
+    return np.concatenate([(block @ others.T - halves).argmax(axis=1) for block in blocks])
 
 
 def search(source: tuple[Any, Any], target: tuple[Any, Any], voxel_mm: float) -> Transform:
     """A rough ``target_from_source`` between two described views, from no starting pose."""
-    registration = import_open3d().pipelines.registration
-    found = registration.registration_ransac_based_on_feature_matching(
+    open3d = import_open3d()
+    registration = open3d.pipelines.registration
+    pairs = np.c_[np.arange(len(source[1])), _most_alike(source[1], target[1])]
+    mutual = _most_alike(target[1], source[1])[pairs[:, 1]] == pairs[:, 0]
+    found = registration.registration_ransac_based_on_correspondence(
         source[0],
         target[0],
-        source[1],
-        target[1],
-        mutual_filter=True,
+        open3d.utility.Vector2iVector(pairs[mutual] if mutual.mean() >= _LEAST_MUTUAL else pairs),
         max_correspondence_distance=1.5 * voxel_mm,
         checkers=[
             registration.CorrespondenceCheckerBasedOnEdgeLength(0.9),
@@ -68,10 +78,7 @@ def refine(source: Surface, target: Surface, start: Transform, *reaches_mm: floa
         some = slice(None if stage == len(reaches_mm) else _ROUGH_PROBES)
         for _ in range(_ICP_STEPS):
             points = pose.apply(source.probes.points[some])
-            distances, nearest = target.tree.query(
-                points, eps=0.5, distance_upper_bound=max(reach, target.spacing_mm)
-            )
-            nearest = nearest.clip(max=len(target.points) - 1)
+            distances, nearest = target.projection.nearest(points, max(reach, target.spacing_mm))
             normals = target.normals[nearest]
             facing = (source.probes.normals[some] @ pose.rotation.T * normals).sum(axis=1)
             good = np.isfinite(distances) & (facing > 0.5)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from calibration.boards.board import Floats
 from calibration.transform import Transform
-from scanner.clouds.neighbours import spacing
+from patterns.shared.jit import kernel
+from scanner.merging.projection import Projection
 from scanner.merging.surface import Surface
 
 Mask = NDArray[np.bool_]
 
+_SAMPLE, _NEIGHBOURS = 1000, 24  # that tell how far apart the lines of sight lie
 _MOST_CELLS = 1000  # across the picture
 _DEPTH_ERROR = 1 / 500  # of the distance: what ripple and drift may change in a still surface
 
@@ -37,11 +39,13 @@ class Sight:
         local = eye_from_view.apply(surface.points)
         rays = _rays(local)
         low, high = np.percentile(rays, [0.05, 99.95], axis=0)
-        pitch = max(1.5 * spacing(rays), float((high - low).max()) / _MOST_CELLS)
+        flat = np.c_[rays, np.zeros(len(rays))]
+        reaches = Projection.of(flat).nearest(flat[:_SAMPLE], rank=_NEIGHBOURS)[0]
+        pitch = max(1.5 * float(np.median(reaches) * np.sqrt(np.pi / _NEIGHBOURS)), float((high - low).max()) / _MOST_CELLS)
         corner, shape = low - 2 * pitch, ((high - low) / pitch).astype(int) + 5
         order = np.argsort(-local[:, 2])
         nearest = np.full(shape, -1)
-        nearest[_cells(rays[order], corner, pitch, shape)] = order
+        nearest[_cells(rays.take(order, axis=0), corner, pitch, shape)] = order
         nearest[[0, -1]] = nearest[:, [0, -1]] = -1
         depths = np.where(nearest < 0, np.inf, local[nearest, 2])
         clear = np.where(nearest < 0, 0, minimum_filter(depths, 3))
@@ -51,14 +55,29 @@ class Sight:
 
     def compare(self, other: Surface) -> tuple[Mask, Mask]:
         """Which of the other's points this view saw in the same place, and which it saw through."""
-        local = self.eye_from_view.apply(other.points)
-        cells = _cells(_rays(local), self.corner, self.pitch, self.nearest.shape)
-        found = self.nearest[cells]
-        normals, offsets = self.surface.normals[found], other.points - self.surface.points[found]
-        heights = np.einsum("ij,ij->i", offsets, normals)
-        alike = np.einsum("ij,ij->i", other.normals, normals) > 0.8
-        same = (found >= 0) & (abs(heights) < self.slack_mm) & alike
-        return same, ~same & (local[:, 2] > 0) & (local[:, 2] < self.clear[cells] - 2 * self.slack_mm)
+        same, gone = np.zeros((2, len(other.points)), bool)
+        eye = np.c_[self.eye_from_view.rotation, self.eye_from_view.translation]
+        picture = eye, self.corner, self.pitch, self.nearest, self.clear, self.slack_mm
+        _compare(picture, self.surface.points, self.surface.normals, other.points, other.normals, same, gone)
+        return same, gone
+
+
+@kernel
+def _compare(picture: Any, own: Any, own_normals: Any, points: Any, normals: Any, same: Any, gone: Any) -> None:
+    eye, corner, pitch, nearest, clear, slack_mm = picture
+    for index in range(len(points)):
+        x, y, z = eye[0, 3], eye[1, 3], eye[2, 3]
+        for k in range(3):
+            along = points[index, k]
+            x, y, z = x + eye[0, k] * along, y + eye[1, k] * along, z + eye[2, k] * along
+        i, j = (x / z - corner[0]) / pitch, (y / z - corner[1]) / pitch
+        if z > 0 and 0 <= i < nearest.shape[0] and 0 <= j < nearest.shape[1]:
+            found, height, cosine = nearest[int(i), int(j)], 0.0, 0.0
+            for k in range(3 if found >= 0 else 0):
+                height += (points[index, k] - own[found, k]) * own_normals[found, k]
+                cosine += normals[index, k] * own_normals[found, k]
+            same[index] = abs(height) < slack_mm and cosine > 0.8
+            gone[index] = not same[index] and z < clear[int(i), int(j)] - 2 * slack_mm
 
 
 def _eye(surface: Surface) -> Transform:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.boards.board import Floats
 from scanner.clouds._open3d import to_point_cloud
-from scanner.clouds.neighbours import search_tree
+from scanner.merging.projection import Projection
 
 _MOST_POINTS = 100_000
 _PROBES = 4000
@@ -26,9 +26,10 @@ class Surface:
     @classmethod
     def sampled(cls, name: str, points: Any, normals: Any, rng: np.random.Generator) -> "Surface":
         chosen = rng.permutation(len(points))[: 2 * _MOST_POINTS]
-        distinct = np.unique(points[chosen] @ np.array([1, np.pi, np.e]), return_index=True)[1]
-        chosen = chosen[np.sort(distinct)[:_MOST_POINTS]]
-        return cls(name, points[chosen].astype(np.float64), normals[chosen].astype(np.float64))
+        tags = (points @ np.array([1, np.pi, np.e]))[chosen]
+        if not np.diff(np.sort(tags)).all():
+            chosen = chosen[np.sort(np.unique(tags, return_index=True)[1])]
+        return cls(name, *(each.take(chosen[:_MOST_POINTS], 0).astype(np.float64) for each in (points, normals)))
 
     @cached_property
     def probes(self) -> "Surface":
@@ -36,8 +37,8 @@ class Surface:
         return Surface(self.name, self.points[:_PROBES], self.normals[:_PROBES])
 
     @cached_property
-    def tree(self) -> Any:
-        return search_tree(self.points)
+    def projection(self) -> Projection:
+        return Projection.of(self.points)
 
     @cached_property
     def size_mm(self) -> float:
@@ -47,12 +48,12 @@ class Surface:
 
     @cached_property
     def spacing_mm(self) -> float:
-        return float(np.median(self.tree.query(self.probes.points, [4])[0]))
+        return float(np.median(self.projection.nearest(self.probes.points, rank=4)[0]))
 
     @cached_property
     def roughness_mm(self) -> float:
         """The scatter of points about their neighbours' tangent planes: the least residual to expect."""
-        nearest = self.tree.query(self.probes.points, [2])[1][:, 0]
+        nearest = self.projection.nearest(self.probes.points, rank=2)[1]
         heights = ((self.probes.points - self.points[nearest]) * self.normals[nearest]).sum(axis=1)
         return MAD_TO_SIGMA * float(np.median(abs(heights)))
 

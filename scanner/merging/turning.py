@@ -41,8 +41,7 @@ def guess_axis(
         matches = []
         for target, source, angle in pairs:
             move, points = _turn(axis, angle), source.points[:_PROBES]
-            distances, nearest = target.tree.query(move.apply(points), distance_upper_bound=reach)
-            nearest = nearest.clip(max=len(target.points) - 1)
+            distances, nearest = target.projection.nearest(move.apply(points), reach)
             facing = (source.normals[:_PROBES] @ move.rotation.T * target.normals[nearest]).sum(axis=1)
             good = np.isfinite(distances) & (facing > 0.7)
             matches.append((points[good], target.points[nearest[good]], target.normals[nearest[good]], angle))

@@ -164,7 +164,8 @@ def check_request(
 
 def _read(view: PointSource, name: str, options: Reading) -> Points:
     cloud = as_points(view, normals=False, **applicable(view, options))
-    if len(np.unique(cloud.points[:, 0] + 1j * cloud.points[:, 1])) < _LEAST_POINTS:
+    glance_then_all = cloud.points[: 100 * _LEAST_POINTS], cloud.points
+    if all(len(np.unique(some[:, 0] + 1j * some[:, 1])) < _LEAST_POINTS for some in glance_then_all):
         raise MergeError(f"{name} has fewer than {_LEAST_POINTS} points. Leave it out, or scan it again.")
     return with_outward_normals(cloud)
 

@@ -9,29 +9,27 @@ from numpy.typing import NDArray
 from scanner.clouds import topology
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import is_one_grid, sample, search_tree, spacing
+from scanner.clouds.neighbours import is_one_grid, search_tree, spacing
 from scanner.clouds.points import Points
 from scanner.meshing._solver import solve
 from scanner.meshing.backing import backing, is_one_sided
+from scanner.meshing.cells import cell_size, check_spread, without_crumbs
 from scanner.meshing.closing import covers, held_within, hull_planes
 
 Array = NDArray[Any]
 
-_FEWEST_POINTS = 30
-_FEWEST_CELLS, _USUAL_CELLS, _MOST_CELLS = 8, 800, 3200  # across the cloud
 _BACKING_CELLS = 150  # a back and walls have no detail, and finer ones only slow the solver
 _COVER_CELLS = 80  # likewise for what spans other openings, which takes a grid in three dimensions
 _LEAST_BACKED = 0.75  # of the points need solid behind them, or else it is a relief and gets a back
 _ROOM = 1.25  # the solver's cube over the cloud's extent, at least
 _MOST_ASIDE = 0.55  # of a neighbourhood's radius; on a straight rim, its centroid is 0.42 to one side
-_CRUMB = 1e-3  # of the largest piece
 _UNSEEN = (170, 170, 170)  # the colour of surface that was added to close the model
 
 
 def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool) -> Mesh:
-    _check_spread(scan.points)
+    check_spread(scan.points)
     pitch = spacing(scan.points)
-    cell = _cell_size(float(np.ptp(scan.points, axis=0).max()), pitch, resolution_mm)
+    cell = cell_size(float(np.ptp(scan.points, axis=0).max()), pitch, resolution_mm)
     scan = scan.with_normals()
     even = scan.downsampled(cell / 2)
     points, normals = even.points, even.normals
@@ -52,7 +50,7 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
     nearest, supported = _support(scan.points, vertices, max(cell, pitch))
     if not watertight:
         faces = faces[supported[faces].all(axis=1)]
-    faces = _without_crumbs(vertices, faces, solid=watertight) if len(faces) else faces
+    faces = without_crumbs(vertices, faces, solid=watertight) if len(faces) else faces
     if not len(faces) or (watertight and not topology.is_closed(faces)):
         raise ModelError(
             f"The points gave no {'closed ' * watertight}surface. Remove outliers, check that any normals "
@@ -95,37 +93,3 @@ def _support(points: Array, vertices: Array, cell: float) -> tuple[Array, Array]
     aside = np.linalg.norm(points[around].mean(axis=1) - vertices[unsure], axis=1)
     supported[unsure] = aside < _MOST_ASIDE * reach[:, -1]
     return nearest, supported
-
-
-def _check_spread(points: Array) -> None:
-    some = np.unique(sample(points), axis=0).astype(np.float64)
-    if len(some) < _FEWEST_POINTS:
-        raise ModelError(f"Poisson meshing needs {_FEWEST_POINTS} different points; there are {len(some)}.")
-    spread = np.linalg.svd(some - some.mean(axis=0), compute_uv=False)
-    if spread[1] < 1e-4 * spread[0]:
-        raise ModelError("The points lie on one line, so they have no surface. Check the cloud.")
-
-
-def _cell_size(extent: float, pitch: float, resolution_mm: float | None) -> float:
-    if resolution_mm is None:
-        if extent > 2 * _MOST_CELLS * pitch:
-            raise ModelError(
-                f"The points span {extent:.4g} mm but lie only {pitch:.2g} mm apart. "
-                "Crop them, remove outliers or give a resolution."
-            )
-        return min(max(1.5 * pitch, extent / _USUAL_CELLS), extent / _FEWEST_CELLS)
-    if not _FEWEST_CELLS <= extent / resolution_mm <= _MOST_CELLS:
-        raise ModelError(
-            f"A resolution of {resolution_mm:g} mm does not suit points that span {extent:.4g} mm. "
-            f"Choose from {extent / _MOST_CELLS:.3g} to {extent / _FEWEST_CELLS:.3g} mm, or crop them."
-        )
-    return resolution_mm
-
-
-def _without_crumbs(vertices: Array, faces: Array, *, solid: bool) -> Array:
-    """Drop tiny pieces, by area. Solids go by volume, which also drops the bubbles inside them."""
-    vectors = topology.face_vectors(vertices, faces)
-    arms = vertices[faces[:, 0]] - vertices.mean(axis=0)
-    piece = topology.pieces(faces)
-    sizes = np.bincount(piece, np.sum(vectors * arms, axis=1) if solid else np.linalg.norm(vectors, axis=1))
-    return np.asarray(faces[sizes[piece] > _CRUMB * np.abs(sizes).max()])

@@ -1,0 +1,50 @@
+"""What the methods that fit a surface in cells share: the points they take, the cell, and the crumbs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.clouds import topology
+from scanner.clouds.errors import ModelError
+from scanner.clouds.neighbours import sample
+
+Array = NDArray[Any]
+
+_FEWEST_POINTS = 30
+_FEWEST_CELLS, _USUAL_CELLS, _MOST_CELLS = 8, 800, 3200  # across the cloud
+_CRUMB = 1e-3  # of the largest piece
+
+
+def check_spread(points: Array) -> None:
+    some = np.unique(sample(points), axis=0).astype(np.float64)
+    if len(some) < _FEWEST_POINTS:
+        raise ModelError(f"A smooth surface needs {_FEWEST_POINTS} different points; there are {len(some)}.")
+    spread = np.linalg.svd(some - some.mean(axis=0), compute_uv=False)
+    if spread[1] < 1e-4 * spread[0]:
+        raise ModelError("The points lie on one line, so they have no surface. Check the cloud.")
+
+
+def cell_size(extent: float, pitch: float, resolution_mm: float | None) -> float:
+    if resolution_mm is None:
+        if extent > 2 * _MOST_CELLS * pitch:
+            raise ModelError(
+                f"The points span {extent:.4g} mm but lie only {pitch:.2g} mm apart. "
+                "Crop them, remove outliers or give a resolution."
+            )
+        return min(max(1.5 * pitch, extent / _USUAL_CELLS), extent / _FEWEST_CELLS)
+    if not _FEWEST_CELLS <= extent / resolution_mm <= _MOST_CELLS:
+        raise ModelError(
+            f"A resolution of {resolution_mm:g} mm does not suit points that span {extent:.4g} mm. "
+            f"Choose from {extent / _MOST_CELLS:.3g} to {extent / _FEWEST_CELLS:.3g} mm, or crop them."
+        )
+    return resolution_mm
+
+
+def without_crumbs(vertices: Array, faces: Array, *, solid: bool) -> Array:
+    """Drop tiny pieces, by area. Solids go by volume, which also drops the bubbles inside them."""
+    vectors = topology.face_vectors(vertices, faces)
+    arms = vertices[faces[:, 0]] - vertices.mean(axis=0)
+    piece = topology.pieces(faces)
+    sizes = np.bincount(piece, np.sum(vectors * arms, axis=1) if solid else np.linalg.norm(vectors, axis=1))
+    return np.asarray(faces[sizes[piece] > _CRUMB * np.abs(sizes).max()])

@@ -1,0 +1,128 @@
+"""Fuse oriented points in a sparse signed-distance volume (Curless and Levoy, 1996), and take its surface.
+
+The volume says how the triangles join. Each vertex is then set on the patch that the points give there.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scanner.clouds import topology
+from scanner.clouds.mesh import Mesh
+from scanner.clouds.neighbours import sample, search_tree
+from scanner.clouds.points import Points
+from scanner.meshing.cells import without_crumbs
+from scanner.meshing.cubes import contour, cube_numbers
+from scanner.meshing.patches import FEWEST, MARGIN, Samples, patches
+
+Array = NDArray[Any]
+
+_SHALLOWEST, _DEEPEST = 2.0, 8.0  # cells along its normal over which a point counts
+_DEPTH = 5  # times the scatter where the views agree badly
+_SEED_BLOCK = 5  # cells
+_THINNEST = 1.2  # cells. A thinner wall could slip between the nodes
+_FURTHEST_MOVE = 1.5  # cells. A vertex that is further from its patch lay on a false surface
+_MOST_GAP, _MOST_ASIDE = 0.7, 0.2  # of a patch's radius; on a straight rim, its centroid is 0.29 to one side
+
+
+def fused_mesh(scan: Points, cell: float, tell: Callable[[str], object]) -> tuple[Mesh | None, float]:
+    """The surface, if there is one, and the share of the points that it passes through."""
+    assert scan.normals is not None
+    origin = np.array([axis.min() for axis in scan.points.T]) - np.float32(MARGIN * cell)
+    lengths = np.sqrt(np.einsum("ij,ij->i", scan.normals, scan.normals))[:, None]
+    samples = Samples.of((scan.points - origin) / np.float32(cell), scan.normals / lengths.clip(1e-20))
+    places, normals = samples.rows[:, :3], samples.rows[:, 3:]
+
+    some, weights = sample(samples.rows), np.ones(len(scan), np.float32)
+    scatter = patches(samples, weights, _DEEPEST, some[:, :3], some[:, 3:])["scatter"]
+    usual, bad = np.percentile(scatter, [50, 95])
+    depth = float(np.clip(_DEPTH * bad, _SHALLOWEST, _DEEPEST))
+    if scan.sigma is not None:  # no point is trusted much further than the views bear out
+        weights /= 1 + (scan.sigma[samples.order] / np.float32(cell * max(usual, 1e-3))).clip(-1e6, 1e6) ** 2
+    fit = partial(patches, samples, weights, depth)
+
+    tell("Fusing the points")
+    seeds = np.unique(cube_numbers(places / _SEED_BLOCK), return_index=True)[1]
+    seeds = _settled(places[seeds], fit(places[seeds], normals[seeds]))
+    vertices, faces, outside = contour(partial(_signed_distances, fit), seeds[np.isfinite(seeds[:, 0])])
+
+    tell(f"Fitting {len(vertices):,} vertices")
+    found = fit(vertices, outside[:, 1:], None if scan.colors is None else scan.colors[samples.order])
+    vertices = _settled(vertices, found)
+    faces = _unpinched(_supported(faces, found, lambda rows: fit(places[rows])))
+    if not len(faces):
+        return None, 0.0
+    used, faces = topology.compact(without_crumbs(vertices, faces, solid=False))
+    vertices = vertices[used]
+    mesh = Mesh(
+        vertices=topology.part_twins(vertices * np.float64(cell) + origin),
+        faces=faces,
+        colors=None if scan.colors is None else np.rint(found["color"][used]),
+        invented_share=0.0,
+    )
+    return mesh, float(np.mean(search_tree(vertices).query(some[:, :3], distance_upper_bound=depth)[0] < depth))
+
+
+def _signed_distances(fit: Callable[..., Array], places: Array) -> Array:
+    """(count, 4): the distance to the surface, and its normal. Thin walls come out over a cell thick."""
+    found = fit(places)
+    rows = np.c_[found["height"], found["normal"]]
+    two = np.flatnonzero((found["opposed"] >= FEWEST) & np.isfinite(found["height"]))
+    near, far = found[two], fit(places[two], -found["normal"][two])
+    across = near["normal"] - far["normal"]
+    thickness = ((far["offset"] - near["offset"]) * across).sum(axis=1) / np.linalg.norm(across, axis=1)
+    both = np.isfinite(far["height"])
+    wall = both & (thickness > -1)  # and no slit, into which no scanner would see if it were narrower
+    other = both & ((far["height"] > near["height"]) == wall)
+    rows[two[other]] = np.c_[far["height"], far["normal"]][other]
+    rows[two[wall], 0] -= (_THINNEST - thickness[wall]).clip(0) / 2
+    return np.asarray(rows)
+
+
+def _settled(places: Array, found: Array) -> Array:
+    return np.asarray(places - found["height"][:, None] * found["normal"])
+
+
+def _supported(faces: Array, found: Array, at_points: Callable[[Array], Array]) -> Array:
+    """The faces whose vertices are very near a point, or lie among points, or span a mere pinhole."""
+    on_patch = abs(found["height"]) < _FURTHEST_MOVE
+    supported, narrow = on_patch & (found["gap"] < 0.5), on_patch.copy()
+    unsure = on_patch & ~supported
+    some = found[unsure]
+    gaps = some["gap"] / at_points(some["nearest"])["radius"]  # by how sparse the points are there
+    asides = np.linalg.norm(np.cross(some["offset"], some["normal"]), axis=1) / some["radius"]
+    supported[unsure], narrow[unsure] = (gaps < _MOST_GAP) & (asides < _MOST_ASIDE), gaps < 1
+    doubtful = np.flatnonzero(_touching(faces, ~supported))
+    if not len(doubtful):
+        return faces
+    # Holes are joined by their unsupported vertices only.
+    ring = faces[doubtful]
+    own = ring[np.arange(len(ring)), supported[ring].argmin(axis=1)]
+    holes = topology.pieces(np.where(supported[ring], own[:, None], ring))
+    return np.delete(faces, doubtful[np.bincount(holes, _touching(ring, ~narrow))[holes] > 0], axis=0)
+
+
+def _touching(faces: Array, marked: Array) -> Array:
+    a, b, c = marked.take(faces).T
+    return np.asarray(a | b | c)
+
+
+def _unpinched(faces: Array) -> Array:
+    """Without the faces at any vertex where two rims touch."""
+    count = int(faces.max(initial=0)) + 1
+    # Round an inner vertex, each neighbour comes once before it and once after, so their tags cancel.
+    corners = faces.T.astype(np.intp, order="C")
+    tags = np.random.default_rng(0).integers(2**40, size=count).astype(np.float64)[corners]
+    on_rim = sum(np.bincount(corners[k], tags[k - 1] - tags[k - 2], count) for k in range(3)) != 0
+    keep = np.ones(len(faces), bool)
+    while True:
+        near = np.flatnonzero(_touching(faces, on_rim) & keep)
+        starts, ends = faces[near].astype(np.int64), faces[near][:, [1, 2, 0]].astype(np.int64)
+        lone = on_rim[starts] & ~np.isin(starts << 32 | ends, ends << 32 | starts, assume_unique=True)
+        lost = near[(np.bincount(starts[lone], minlength=count) > 1)[starts].any(axis=1)]
+        if not len(lost):
+            return faces[keep]
+        keep[lost], on_rim[faces[lost]] = False, True
