@@ -113,7 +113,7 @@ def build_model(
         merged = replace(merged, names=tuple(str(view_folder(folder, n)) for n in range(views))).upright()
         merged.save(folder / CLOUD_NAME)
         tell(f"Meshing {len(merged.cloud):,} points")
-        model = mesh_points(merged.cloud, "poisson", watertight, None, faces)
+        model = mesh_points(merged.cloud, "auto", watertight, None, faces, tell)
     except ScannerError as error:
         raise type(error)(
             f"{error} The views are kept in {folder}. Give them, with any such option, to scanner merge."

@@ -24,10 +24,10 @@ from scanner.meshing.workflow import METHODS, check_options, mesh_points
     type=click.Choice(METHODS),
     default="auto",
     show_default=True,
-    help="grid joins the pixels of one scan; poisson fits a smooth surface to any points.",
+    help="grid joins the pixels of one scan; fusion averages merged views; poisson can close holes.",
 )
 @click.option("--watertight", is_flag=True, help="Close the surface, for printing. Uses Poisson.")
-@click.option("--resolution", type=float, metavar="MM", help="Poisson's cell. Default: 1.5 point spacings.")
+@click.option("--resolution", type=float, metavar="MM", help="The cell. Default: about 2 point spacings.")
 @click.option("--faces", type=int, metavar="N", help="Simplify to about this many triangles.")
 @options.rig_option
 @options.shared(Opening)
@@ -48,7 +48,7 @@ def command(
     points = as_points(source, normals=False, **reading)
     note(f"Meshing {len(points):,} points")
     with naming(source):
-        surface = mesh_points(points, method, watertight, resolution, faces)
+        surface = mesh_points(points, method, watertight, resolution, faces, note)
     surface.save(out)
     summary = {"out": out, "points": len(points), **summarise(surface)}
     show_result(summary, f"Wrote {out}\n{describe(surface)}", as_json)

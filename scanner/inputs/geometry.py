@@ -74,10 +74,10 @@ def mesh(
     """The surface through the points of anything that `clean` takes.
 
     "grid" joins the neighbouring pixels of one scan, moves no point and leaves jumps in depth open.
-    "poisson" fits a smooth surface to any points, in cells of ``resolution_mm`` (by default 1.5 times
-    their spacing). Surface far from the points is trimmed off, unless ``watertight`` asks for a solid.
-    "auto" takes the grid for one scan, unless an option needs Poisson. ``faces`` simplifies the surface
-    to about that many triangles.
+    "fusion" averages overlapping views by their sigma, in cells of ``resolution_mm`` (by default twice the
+    points' spacing), and leaves open what was not measured. "poisson" is slower, has cells of 1.5 spacings,
+    and gives a solid if ``watertight``. "auto" takes the grid for one scan, fusion for other points with
+    normals, and else Poisson. ``faces`` simplifies the surface to about that many triangles.
     """
     check_options(method, watertight, resolution_mm, faces)
     points = as_points(source, normals=False, **options)

@@ -63,8 +63,13 @@ def _search(places: Any, starts: Any, asked: Any, reach: float, squares: Any, fo
             for k in range(last + 1):
                 squares[index, k] = np.inf
             bound = reach * reach
-            left, right = int(min(max(y - window, 0.0), last_column)), int(min(max(y + window, 0.0), last_column))
-            for row in range(int(min(max(x - window, 0.0), last_row)), int(min(max(x + window, 0.0), last_row)) + 1):
+            left, right = (
+                int(min(max(y - window, 0.0), last_column)),
+                int(min(max(y + window, 0.0), last_column)),
+            )
+            for row in range(
+                int(min(max(x - window, 0.0), last_row)), int(min(max(x + window, 0.0), last_row)) + 1
+            ):
                 for at in range(np.uint32(starts[row, left]), np.uint32(starts[row, right + 1])):
                     square = (places[at, 0] - x) ** 2 + (places[at, 1] - y) ** 2 + (places[at, 2] - z) ** 2
                     if square < bound:

@@ -41,23 +41,32 @@ def describe(surface: Surface, voxel_mm: float) -> tuple[Any, Any]:
     return coarse, np.array(features.data.T, np.float32)
 
 
-def _most_alike(features: Any, others: Any) -> Any:
-    """The index of each feature's nearest. With 33 dimensions, trying them all is quicker than a tree."""
-    halves = np.einsum("ij,ij->i", others, others) / 2
-    blocks = np.array_split(features, len(features) // 128 + 1)
-    return np.concatenate([(block @ others.T - halves).argmax(axis=1) for block in blocks])
+def _matches(features: Any, others: Any) -> Any:
+    """(count, 2): features and their nearest others. In 33 dimensions, trying all is quicker than a tree."""
+    # The product of two such rows is minus half their squared distance.
+    own, theirs = (
+        np.c_[each, -(each**2).sum(axis=1) / 2, np.ones_like(each[:, 0])] for each in (features, others)
+    )
+    theirs[:, [-2, -1]] = theirs[:, [-1, -2]]
+    nearest, scores, their_scores = [], [], np.full(len(others), -np.inf, np.float32)
+    for block in np.array_split(own, len(own) // 1024 + 1):
+        likeness = block @ theirs.T
+        nearest.append(likeness.argmax(axis=1))
+        scores.append(likeness[np.arange(len(block)), nearest[-1]])
+        their_scores = np.maximum(their_scores, likeness.max(axis=0))
+    pairs = np.c_[np.arange(len(own)), np.concatenate(nearest)].astype(np.int32)
+    mutual = np.concatenate(scores) == their_scores[pairs[:, 1]]
+    return pairs[mutual] if mutual.mean() >= _LEAST_MUTUAL else pairs
 
 
 def search(source: tuple[Any, Any], target: tuple[Any, Any], voxel_mm: float) -> Transform:
     """A rough ``target_from_source`` between two described views, from no starting pose."""
     open3d = import_open3d()
     registration = open3d.pipelines.registration
-    pairs = np.c_[np.arange(len(source[1])), _most_alike(source[1], target[1])]
-    mutual = _most_alike(target[1], source[1])[pairs[:, 1]] == pairs[:, 0]
     found = registration.registration_ransac_based_on_correspondence(
         source[0],
         target[0],
-        open3d.utility.Vector2iVector(pairs[mutual] if mutual.mean() >= _LEAST_MUTUAL else pairs),
+        open3d.utility.Vector2iVector(_matches(source[1], target[1])),
         max_correspondence_distance=1.5 * voxel_mm,
         checkers=[
             registration.CorrespondenceCheckerBasedOnEdgeLength(0.9),

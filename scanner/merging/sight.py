@@ -41,7 +41,10 @@ class Sight:
         low, high = np.percentile(rays, [0.05, 99.95], axis=0)
         flat = np.c_[rays, np.zeros(len(rays))]
         reaches = Projection.of(flat).nearest(flat[:_SAMPLE], rank=_NEIGHBOURS)[0]
-        pitch = max(1.5 * float(np.median(reaches) * np.sqrt(np.pi / _NEIGHBOURS)), float((high - low).max()) / _MOST_CELLS)
+        pitch = max(
+            1.5 * float(np.median(reaches) * np.sqrt(np.pi / _NEIGHBOURS)),
+            float((high - low).max()) / _MOST_CELLS,
+        )
         corner, shape = low - 2 * pitch, ((high - low) / pitch).astype(int) + 5
         order = np.argsort(-local[:, 2])
         nearest = np.full(shape, -1)
@@ -63,7 +66,9 @@ class Sight:
 
 
 @kernel
-def _compare(picture: Any, own: Any, own_normals: Any, points: Any, normals: Any, same: Any, gone: Any) -> None:
+def _compare(
+    picture: Any, own: Any, own_normals: Any, points: Any, normals: Any, same: Any, gone: Any
+) -> None:
     eye, corner, pitch, nearest, clear, slack_mm = picture
     for index in range(len(points)):
         x, y, z = eye[0, 3], eye[1, 3], eye[2, 3]

@@ -29,7 +29,9 @@ class Surface:
         tags = (points @ np.array([1, np.pi, np.e]))[chosen]
         if not np.diff(np.sort(tags)).all():
             chosen = chosen[np.sort(np.unique(tags, return_index=True)[1])]
-        return cls(name, *(each.take(chosen[:_MOST_POINTS], 0).astype(np.float64) for each in (points, normals)))
+        return cls(
+            name, *(each.take(chosen[:_MOST_POINTS], 0).astype(np.float64) for each in (points, normals))
+        )
 
     @cached_property
     def probes(self) -> "Surface":

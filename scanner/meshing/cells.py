@@ -25,14 +25,16 @@ def check_spread(points: Array) -> None:
         raise ModelError("The points lie on one line, so they have no surface. Check the cloud.")
 
 
-def cell_size(extent: float, pitch: float, resolution_mm: float | None) -> float:
+def cell_size(points: Array, pitch: float, pitches: float, resolution_mm: float | None) -> float:
+    """The resolution if it is given, and else about so many ``pitches``."""
+    extent = max(float(np.ptp(axis)) for axis in points.T)
     if resolution_mm is None:
         if extent > 2 * _MOST_CELLS * pitch:
             raise ModelError(
                 f"The points span {extent:.4g} mm but lie only {pitch:.2g} mm apart. "
                 "Crop them, remove outliers or give a resolution."
             )
-        return min(max(1.5 * pitch, extent / _USUAL_CELLS), extent / _FEWEST_CELLS)
+        return min(max(pitches * pitch, extent / _USUAL_CELLS), extent / _FEWEST_CELLS)
     if not _FEWEST_CELLS <= extent / resolution_mm <= _MOST_CELLS:
         raise ModelError(
             f"A resolution of {resolution_mm:g} mm does not suit points that span {extent:.4g} mm. "
@@ -41,10 +43,8 @@ def cell_size(extent: float, pitch: float, resolution_mm: float | None) -> float
     return resolution_mm
 
 
-def without_crumbs(vertices: Array, faces: Array, *, solid: bool) -> Array:
-    """Drop tiny pieces, by area. Solids go by volume, which also drops the bubbles inside them."""
-    vectors = topology.face_vectors(vertices, faces)
-    arms = vertices[faces[:, 0]] - vertices.mean(axis=0)
+def without_crumbs(faces: Array, sizes: Array | None = None) -> Array:
+    """Drop tiny pieces, by the sum of their faces' ``sizes``, or else by their number."""
     piece = topology.pieces(faces)
-    sizes = np.bincount(piece, np.sum(vectors * arms, axis=1) if solid else np.linalg.norm(vectors, axis=1))
-    return np.asarray(faces[sizes[piece] > _CRUMB * np.abs(sizes).max()])
+    sums = np.bincount(piece, sizes)
+    return faces.compress((sums > _CRUMB * np.abs(sums).max())[piece], axis=0)

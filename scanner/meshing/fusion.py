@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 
 from scanner.clouds import topology
 from scanner.clouds.mesh import Mesh
-from scanner.clouds.neighbours import sample, search_tree
+from scanner.clouds.neighbours import sample, search_tree, spacing
 from scanner.clouds.points import Points
-from scanner.meshing.cells import without_crumbs
+from scanner.meshing.cells import cell_size, check_spread, without_crumbs
 from scanner.meshing.cubes import contour, cube_numbers
 from scanner.meshing.patches import FEWEST, MARGIN, Samples, patches
 
 Array = NDArray[Any]
 
+_PITCHES = 2.0  # in a cell
 _SHALLOWEST, _DEEPEST = 2.0, 8.0  # cells along its normal over which a point counts
 _DEPTH = 5  # times the scatter where the views agree badly
 _SEED_BLOCK = 5  # cells
@@ -28,8 +29,13 @@ _FURTHEST_MOVE = 1.5  # cells. A vertex that is further from its patch lay on a 
 _MOST_GAP, _MOST_ASIDE = 0.7, 0.2  # of a patch's radius; on a straight rim, its centroid is 0.29 to one side
 
 
-def fused_mesh(scan: Points, cell: float, tell: Callable[[str], object]) -> tuple[Mesh | None, float]:
+def fused_mesh(
+    scan: Points, resolution_mm: float | None, tell: Callable[[str], object]
+) -> tuple[Mesh | None, float]:
     """The surface, if there is one, and the share of the points that it passes through."""
+    check_spread(scan.points)
+    cell = cell_size(scan.points, spacing(scan.points), _PITCHES, resolution_mm)
+    scan = scan.with_normals()
     assert scan.normals is not None
     origin = np.array([axis.min() for axis in scan.points.T]) - np.float32(MARGIN * cell)
     lengths = np.sqrt(np.einsum("ij,ij->i", scan.normals, scan.normals))[:, None]
@@ -55,7 +61,7 @@ def fused_mesh(scan: Points, cell: float, tell: Callable[[str], object]) -> tupl
     faces = _unpinched(_supported(faces, found, lambda rows: fit(places[rows])))
     if not len(faces):
         return None, 0.0
-    used, faces = topology.compact(without_crumbs(vertices, faces, solid=False))
+    used, faces = topology.compact(without_crumbs(faces))
     vertices = vertices[used]
     mesh = Mesh(
         vertices=topology.part_twins(vertices * np.float64(cell) + origin),
@@ -63,7 +69,9 @@ def fused_mesh(scan: Points, cell: float, tell: Callable[[str], object]) -> tupl
         colors=None if scan.colors is None else np.rint(found["color"][used]),
         invented_share=0.0,
     )
-    return mesh, float(np.mean(search_tree(vertices).query(some[:, :3], distance_upper_bound=depth)[0] < depth))
+    return mesh, float(
+        np.mean(search_tree(vertices).query(some[:, :3], distance_upper_bound=depth)[0] < depth)
+    )
 
 
 def _signed_distances(fit: Callable[..., Array], places: Array) -> Array:

@@ -140,7 +140,13 @@ def _fit(
                 opposed += (share > 0) & ~facing
             gap = np.sqrt(abs(gap))
         patch = out[index]
-        patch[0], patch[11], patch[12], whole[index, 13], whole[index, 14] = np.nan, radius, gap, nearest, opposed
+        patch[0], patch[11], patch[12], whole[index, 13], whole[index, 14] = (
+            np.nan,
+            radius,
+            gap,
+            nearest,
+            opposed,
+        )
         if kept < FEWEST or gap > _MOST_GAP * radius:
             continue
 
@@ -162,7 +168,12 @@ def _fit(
             height = (tangent + ax * nx + ay * ny + az * nz) / (2 * total)
             limit = _STRAY * squares / total + 1e-8 if turn else np.inf
             patch[0], patch[1], patch[2], patch[3] = height, nx, ny, nz
-            patch[4], patch[5], patch[6], patch[10] = ax / total, ay / total, az / total, np.sqrt(squares / total)
+            patch[4], patch[5], patch[6], patch[10] = (
+                ax / total,
+                ay / total,
+                az / total,
+                np.sqrt(squares / total),
+            )
         for k in range(kept if len(colors) else 0):
             for band in range(3):
                 patch[7 + band] += near[k, 6] / total * colors[found[k], band]

@@ -1,6 +1,7 @@
 """Screened Poisson meshing (Kazhdan and Hoppe, 2013), trimmed to the points or closed for printing."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from scanner.meshing.closing import covers, held_within, hull_planes
 
 Array = NDArray[Any]
 
+_PITCHES = 1.5  # in a cell
 _BACKING_CELLS = 150  # a back and walls have no detail, and finer ones only slow the solver
 _COVER_CELLS = 80  # likewise for what spans other openings, which takes a grid in three dimensions
 _LEAST_BACKED = 0.75  # of the points need solid behind them, or else it is a relief and gets a back
@@ -26,23 +28,28 @@ _MOST_ASIDE = 0.55  # of a neighbourhood's radius; on a straight rim, its centro
 _UNSEEN = (170, 170, 170)  # the colour of surface that was added to close the model
 
 
-def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool) -> Mesh:
+def poisson_mesh(
+    scan: Points, *, resolution_mm: float | None, watertight: bool, tell: Callable[[str], object]
+) -> Mesh:
     check_spread(scan.points)
     pitch = spacing(scan.points)
-    cell = cell_size(float(np.ptp(scan.points, axis=0).max()), pitch, resolution_mm)
+    cell = cell_size(scan.points, pitch, _PITCHES, resolution_mm)
+    tell("Preparing the points")
     scan = scan.with_normals()
     even = scan.downsampled(cell / 2)
     points, normals = even.points, even.normals
     assert normals is not None
     planes = None
     if watertight:
+        tell("Closing what was not seen")
         one_scan = scan.pixels is not None or is_one_grid(scan.points)
         more_points, more_normals, planes = _unseen(even, max(cell, pitch), one_scan=one_scan)
         points, normals = np.vstack([points, more_points]), np.vstack([normals, more_normals])
 
     extent = float(np.ptp(points, axis=0).max())
     depth = max(5, math.ceil(math.log2(_ROOM * extent / cell)))
-    vertices, faces = solve(points, normals, depth, cell * 2**depth / extent)
+    vertices, faces = solve(points, normals, depth, cell * 2**depth / extent, tell)
+    tell(f"Checking {len(vertices):,} vertices against the points")
     if watertight and len(faces):
         vertices, faces = topology.close_holes(vertices, faces)
     if planes is not None:
@@ -50,7 +57,8 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
     nearest, supported = _support(scan.points, vertices, max(cell, pitch))
     if not watertight:
         faces = faces[supported[faces].all(axis=1)]
-    faces = without_crumbs(vertices, faces, solid=watertight) if len(faces) else faces
+    if len(faces):  # solids go by volume, which also drops the bubbles inside them
+        faces = without_crumbs(faces, _volumes(vertices, faces) if watertight else None)
     if not len(faces) or (watertight and not topology.is_closed(faces)):
         raise ModelError(
             f"The points gave no {'closed ' * watertight}surface. Remove outliers, check that any normals "
@@ -63,6 +71,11 @@ def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool)
     return Mesh(
         vertices=topology.part_twins(vertices[used]), faces=faces, colors=colors, invented_share=invented
     )
+
+
+def _volumes(vertices: Array, faces: Array) -> Array:
+    arms = vertices[faces[:, 0]] - vertices.mean(axis=0)
+    return np.asarray(np.einsum("ij,ij->i", topology.face_vectors(vertices, faces), arms))
 
 
 def _unseen(scan: Points, cell: float, *, one_scan: bool) -> tuple[Array, Array, Array | None]:

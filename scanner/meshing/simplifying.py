@@ -1,5 +1,6 @@
-"""Fewer triangles, by Open3D's quadric edge collapse (Garland and Heckbert, 1997)."""
+"""Fewer triangles, and how far that moved the surface."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,24 +12,25 @@ from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import search_tree
+from scanner.meshing.collapsing import collapsed
 
 Array = NDArray[Any]
 
 
-def simplified(mesh: Mesh, count: int) -> Mesh:
+def simplified(mesh: Mesh, count: int, tell: Callable[[str], object] = lambda _: None) -> Mesh:
     """About ``count`` triangles, closed if the mesh was, with a record of how far the surface moved."""
     if len(mesh.faces) <= count:
         return replace(mesh, moved_rms_mm=0.0, moved_max_mm=0.0)
     centre = mesh.vertices.mean(axis=0, dtype=np.float64)
     fine = mesh.vertices - centre
-    result = Mesh(vertices=fine, faces=mesh.faces).to_open3d().simplify_quadric_decimation(int(count))
-    vertices, faces = np.asarray(result.vertices), np.asarray(result.triangles)
+    vertices, faces = collapsed(fine, mesh.faces, int(count), tell)
     if mesh.watertight and len(faces):  # a collapse may pinch a thin part
         vertices, faces = topology.close_holes(vertices, faces)
     if not len(faces) or (mesh.watertight and not topology.is_closed(faces)):
         raise ModelError(f"{count:,} triangles are too few to hold this surface. Ask for more.")
     used, faces = topology.compact(faces)
     vertices = vertices[used]
+    tell("Measuring how far the surface moved")
     moved = _distances(fine, vertices, faces)
     added = _distances(np.vstack([vertices, vertices[faces].mean(axis=1)]), fine, mesh.faces)
     return replace(
