@@ -53,13 +53,15 @@ def _number(words: Any, table: Any, firsts: Any, groups: Any) -> int:
             mixed = (mixed ^ words[row, at]) * np.uint64(0x9E3779B97F4A7C15)
             mixed ^= mixed >> np.uint64(32)
         slot = np.int64(mixed) & mask
-        while (group := table[slot]) >= 0:
+        group = table[slot]
+        while group >= 0:
             same = True
             for at in range(words.shape[1]):
                 same &= words[row, at] == words[firsts[group], at]
             if same:
                 break
             slot = (slot + 1) & mask
+            group = table[slot]
         if group < 0:
             if 2 * count > mask:
                 return -1

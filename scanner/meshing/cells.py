@@ -34,7 +34,8 @@ def cell_size(points: Array, pitch: float, pitches: float, resolution_mm: float 
                 f"The points span {extent:.4g} mm but lie only {pitch:.2g} mm apart. "
                 "Crop them, remove outliers or give a resolution."
             )
-        return min(max(pitches * pitch, extent / _USUAL_CELLS), extent / _FEWEST_CELLS)
+        bulk = float(np.ptp(np.percentile(sample(points), [0.1, 99.9], axis=0), axis=0).max())  # less strays
+        return min(max(pitches * pitch, bulk / _USUAL_CELLS, extent / _MOST_CELLS), extent / _FEWEST_CELLS)
     if not _FEWEST_CELLS <= extent / resolution_mm <= _MOST_CELLS:
         raise ModelError(
             f"A resolution of {resolution_mm:g} mm does not suit points that span {extent:.4g} mm. "
@@ -43,8 +44,10 @@ def cell_size(points: Array, pitch: float, pitches: float, resolution_mm: float 
     return resolution_mm
 
 
-def without_crumbs(faces: Array, sizes: Array | None = None) -> Array:
+def without_crumbs(faces: Array, sizes: Array | None = None, least: float = 0) -> Array:
     """Drop tiny pieces, by the sum of their faces' ``sizes``, or else by their number."""
+    if not len(faces):
+        return faces
     piece = topology.pieces(faces)
     sums = np.bincount(piece, sizes)
-    return faces.compress((sums > _CRUMB * np.abs(sums).max())[piece], axis=0)
+    return faces.compress((sums > max(_CRUMB * np.abs(sums).max(), least))[piece], axis=0)

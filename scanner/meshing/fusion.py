@@ -16,13 +16,15 @@ from scanner.clouds.neighbours import sample, search_tree, spacing
 from scanner.clouds.points import Points
 from scanner.meshing.cells import cell_size, check_spread, without_crumbs
 from scanner.meshing.cubes import contour, cube_numbers
-from scanner.meshing.patches import FEWEST, MARGIN, Samples, patches
+from scanner.meshing.patches import FEWEST, MARGIN, WIDEST, Samples, patches
 
 Array = NDArray[Any]
+Fit = Callable[..., Array]  # `patches`, for one cloud
 
 _PITCHES = 2.0  # in a cell
-_SHALLOWEST, _DEEPEST = 2.0, 8.0  # cells along its normal over which a point counts
+_SHALLOWEST = 2.0  # cells along its normal over which a point counts
 _DEPTH = 5  # times the scatter where the views agree badly
+_FEWEST_FACES = 50  # in a piece. A few strays can agree on a smaller one by chance
 _SEED_BLOCK = 5  # cells
 _THINNEST = 1.2  # cells. A thinner wall could slip between the nodes
 _FURTHEST_MOVE = 1.5  # cells. A vertex that is further from its patch lay on a false surface
@@ -34,7 +36,9 @@ def fused_mesh(
 ) -> tuple[Mesh | None, float]:
     """The surface, if there is one, and the share of the points that it passes through."""
     check_spread(scan.points)
-    cell = cell_size(scan.points, spacing(scan.points), _PITCHES, resolution_mm)
+    pitch = spacing(scan.points, scan.pixels)
+    asked = cell_size(scan.points, pitch, _PITCHES, resolution_mm)
+    cell = max(asked, _PITCHES * pitch)  # finer triangles get no finer patches than the points can fill
     scan = scan.with_normals()
     assert scan.normals is not None
     origin = np.array([axis.min() for axis in scan.points.T]) - np.float32(MARGIN * cell)
@@ -43,25 +47,24 @@ def fused_mesh(
     places, normals = samples.rows[:, :3], samples.rows[:, 3:]
 
     some, weights = sample(samples.rows), np.ones(len(scan), np.float32)
-    scatter = patches(samples, weights, _DEEPEST, some[:, :3], some[:, 3:])["scatter"]
+    scatter = patches(samples, weights, WIDEST, some[:, :3], some[:, 3:])["scatter"]
     usual, bad = np.percentile(scatter, [50, 95])
-    depth = float(np.clip(_DEPTH * bad, _SHALLOWEST, _DEEPEST))
+    depth = float(np.clip(_DEPTH * bad, _SHALLOWEST, WIDEST))
     if scan.sigma is not None:  # no point is trusted much further than the views bear out
         weights /= 1 + (scan.sigma[samples.order] / np.float32(cell * max(usual, 1e-3))).clip(-1e6, 1e6) ** 2
     fit = partial(patches, samples, weights, depth)
 
     tell("Fusing the points")
-    seeds = np.unique(cube_numbers(places / _SEED_BLOCK), return_index=True)[1]
-    seeds = _settled(places[seeds], fit(places[seeds], normals[seeds]))
-    vertices, faces, outside = contour(partial(_signed_distances, fit), seeds[np.isfinite(seeds[:, 0])])
+    vertices, faces, facing = _rough_surface(fit, places, normals, asked / cell)
 
     tell(f"Fitting {len(vertices):,} vertices")
-    found = fit(vertices, outside[:, 1:], None if scan.colors is None else scan.colors[samples.order])
+    found = fit(vertices, facing, None if scan.colors is None else scan.colors[samples.order])
     vertices = _settled(vertices, found)
-    faces = _unpinched(_supported(faces, found, lambda rows: fit(places[rows])))
+    faces = _unpinched(_supported(faces, found, depth, lambda rows: fit(places[rows])["radius"]))
+    faces = without_crumbs(faces, least=_FEWEST_FACES * (cell / asked) ** 2)
     if not len(faces):
         return None, 0.0
-    used, faces = topology.compact(without_crumbs(faces))
+    used, faces = topology.compact(faces)
     vertices = vertices[used]
     mesh = Mesh(
         vertices=topology.part_twins(vertices * np.float64(cell) + origin),
@@ -74,33 +77,54 @@ def fused_mesh(
     )
 
 
-def _signed_distances(fit: Callable[..., Array], places: Array) -> Array:
+def _rough_surface(fit: Fit, places: Array, normals: Array, step: float) -> tuple[Array, Array, Array]:
+    """Vertices, faces and the way that each vertex faces, from nodes that are ``step`` cells apart."""
+    some = np.unique(cube_numbers(places / _SEED_BLOCK), return_index=True)[1]
+    found = fit(places[some], normals[some])
+    seeds = np.vstack([_settled(places[some], found) / step + off * found["normal"] for off in (-0.01, 0.01)])
+    seeds = seeds[np.isfinite(seeds[:, 0])]
+    vertices, faces, outside = contour(lambda nodes: _signed_distances(fit, nodes * step), seeds)
+    return vertices * step, faces, outside[:, 1:]
+
+
+def _signed_distances(fit: Fit, places: Array) -> Array:
     """(count, 4): the distance to the surface, and its normal. Thin walls come out over a cell thick."""
     found = fit(places)
     rows = np.c_[found["height"], found["normal"]]
-    two = np.flatnonzero((found["opposed"] >= FEWEST) & np.isfinite(found["height"]))
-    near, far = found[two], fit(places[two], -found["normal"][two])
+    two = np.flatnonzero(found["opposed"] >= FEWEST)
+    near, far = (fit(places[two], sign * found["normal"][two]) for sign in (1, -1))
     across = near["normal"] - far["normal"]
-    thickness = ((far["offset"] - near["offset"]) * across).sum(axis=1) / np.linalg.norm(across, axis=1)
-    both = np.isfinite(far["height"])
-    wall = both & (thickness > -1)  # and no slit, into which no scanner would see if it were narrower
-    other = both & ((far["height"] > near["height"]) == wall)
+    thickness = ((far["offset"] - near["offset"]) * across).sum(axis=1) / np.linalg.norm(across, axis=1).clip(
+        1e-6
+    )
+    is_near, is_far = _is_side(near, far, thickness), _is_side(far, near, thickness)
+    wall = (
+        is_near & is_far & (thickness > -1)
+    )  # and no slit, into which no scanner would see if it were narrower
+    other = is_far & (~is_near | ((far["height"] > near["height"]) == wall))
     rows[two[other]] = np.c_[far["height"], far["normal"]][other]
     rows[two[wall], 0] -= (_THINNEST - thickness[wall]).clip(0) / 2
     return np.asarray(rows)
+
+
+def _is_side(own: Array, other: Array, thickness: Array) -> Array:
+    """Whether points are one side of a wall. Strays are far sparser, and rough or on the other side itself."""
+    sparse = np.isfinite(other["height"]) & (own["radius"] > 1.5 * other["radius"])
+    stray = sparse & ((own["scatter"] > 3 * other["scatter"] + 0.2) | (thickness < 0.2))
+    return np.asarray(np.isfinite(own["height"]) & ~stray)
 
 
 def _settled(places: Array, found: Array) -> Array:
     return np.asarray(places - found["height"][:, None] * found["normal"])
 
 
-def _supported(faces: Array, found: Array, at_points: Callable[[Array], Array]) -> Array:
+def _supported(faces: Array, found: Array, depth: float, radii_at: Callable[[Array], Array]) -> Array:
     """The faces whose vertices are very near a point, or lie among points, or span a mere pinhole."""
-    on_patch = abs(found["height"]) < _FURTHEST_MOVE
+    on_patch = (abs(found["height"]) < _FURTHEST_MOVE) & (found["scatter"] < depth / 3)
     supported, narrow = on_patch & (found["gap"] < 0.5), on_patch.copy()
     unsure = on_patch & ~supported
     some = found[unsure]
-    gaps = some["gap"] / at_points(some["nearest"])["radius"]  # by how sparse the points are there
+    gaps = some["gap"] / radii_at(some["nearest"])  # by how sparse the points are there
     asides = np.linalg.norm(np.cross(some["offset"], some["normal"]), axis=1) / some["radius"]
     supported[unsure], narrow[unsure] = (gaps < _MOST_GAP) & (asides < _MOST_ASIDE), gaps < 1
     doubtful = np.flatnonzero(_touching(faces, ~supported))

@@ -16,11 +16,12 @@ Array = NDArray[Any]
 
 MARGIN = 32  # cells between the points and the planes x, y, z = 0
 _COLUMN = 2.0  # the width of the columns into which the points are sorted
-_RADIUS, _WIDEST, _GROWTH = 1.5, 8.0, 1.35  # of a patch, which grows where points are sparse
+_RADIUS, WIDEST, _GROWTH = 1.5, 8.0, 1.35  # of a patch, which grows where points are sparse
 _ENOUGH, FEWEST = 12, 4  # points in a patch
 _MOST_GAP = 0.45  # of a patch's radius, between its middle and the nearest point
 _OPPOSED = -0.2  # the cosine between normals on the two sides of a wall
-_STRAY = 12.0  # times the patch's variance: a point that is further off has no weight
+_NEAR = 0.2  # a point that lies closer to the patch is never taken for a stray
+_STRAY = 12.0  # times the patch's variance: a point that is further off has next to no weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Samples:
     rows: Array  # (count, 6): the place and the unit normal
     starts: Array  # (columns in x, columns in y + 1): each column's first row
     order: Array  # each row's index among the given points
+    most: int  # more rows than any patch can hold
 
     @classmethod
     def of(cls, places: Array, normals: Array) -> "Samples":
@@ -39,13 +41,14 @@ class Samples:
         order = np.argsort(column << 32 | places[:, 2].view(np.int32))  # positive floats sort as integers
         counts = np.bincount(column, minlength=shape[0] * shape[1])
         starts = (np.cumsum(counts) - counts).reshape(shape)
-        return cls(np.hstack([places, normals]).take(order, axis=0), starts, order)
+        most = min(len(order), int(counts.max() * (2 * WIDEST / _COLUMN + 2) ** 2)) + 1
+        return cls(np.hstack([places, normals]).take(order, axis=0), starts, order, most)
 
 
 PATCH = np.dtype(
     [
         ("height", "f4"),  # of the place over the patch, or NaN where there are too few points
-        ("normal", "f4", 3),
+        ("normal", "f4", 3),  # or, failing that, the side that was tried
         ("offset", "f4", 3),  # of the place from the points' centroid
         ("color", "f4", 3),
         ("scatter", "f4"),  # RMS, of the points about the patch
@@ -67,7 +70,7 @@ def patches(
 ) -> Array:
     """A `PATCH` for each place, from the points that face about that way, with strays weighed down.
 
-    Points count up to ``depth`` along their normals, which must span the disagreement of the views.
+    Points count up to ``depth`` along their normals. It spans the views' disagreement, up to `WIDEST`.
     Without ``facing`` the nearest point gives the side, and the fit is a quick one, which has no scatter.
     """
     out = np.zeros(len(places), PATCH)
@@ -77,7 +80,7 @@ def patches(
 
     def work(first: int, end: int) -> None:
         floats = out[first:end].view(np.float32).reshape(-1, PATCH.itemsize // 4)
-        scratch = np.empty(len(weights) + 1, np.uint32), np.empty((len(weights) + 1, 7), np.float32)
+        scratch = np.empty(samples.most, np.uint32), np.empty((samples.most, 7), np.float32)
         _fit(*given, *scratch, asked[first:end], floats, floats.view(np.int32))
 
     over_rows(len(places), work)
@@ -102,7 +105,7 @@ def _fit(
     for index in range(len(asked)):
         x, y, z = asked[index, 0], asked[index, 1], asked[index, 2]
         radius, gap, kept, opposed, nearest = _RADIUS / _GROWTH, np.inf, 0, 0, np.uint32(0)
-        while (kept < _ENOUGH or gap > _MOST_GAP * radius) and radius * _GROWTH < _WIDEST:
+        while (kept < _ENOUGH or gap > _MOST_GAP * radius) and radius * _GROWTH < WIDEST:
             radius *= _GROWTH
             reach, count, least = np.float32(radius if radius > depth else depth), 0, np.float32(np.inf)
             for i in range(int((x - reach) / _COLUMN), int((x + reach) / _COLUMN) + 1):
@@ -123,6 +126,7 @@ def _fit(
                         least, nearest = (apart, row) if apart < least else (least, nearest)
 
             side = asked[index] if rounds else rows[nearest]
+            out[index, 1], out[index, 2], out[index, 3] = side[3], side[4], side[5]
             gap, kept, opposed = np.inf, 0, 0
             for k in range(count):
                 row = found[k]
@@ -152,28 +156,30 @@ def _fit(
 
         height, nx, ny, nz, limit, total = 0.0, 0.0, 0.0, 0.0, np.inf, 1.0
         for turn in range(rounds + 1):  # a fit, then its variance, then fits with less of the strays
-            total, squares, tangent, ax, ay, az, bx, by, bz = 1e-30, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            total, squares, tangent, spread = 1e-30, 0.0, 0.0, 0.0
+            ax, ay, az, bx, by, bz = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
             for k in range(kept):
                 dx, dy, dz, share = near[k, 0], near[k, 1], near[k, 2], near[k, 6]
                 along = dx * near[k, 3] + dy * near[k, 4] + dz * near[k, 5]
                 if turn:
                     miss = (along + dx * nx + dy * ny + dz * nz) / 2 - height
-                    near[k, 6] = share = share * (1 - miss * miss / limit) * (miss * miss < limit)
+                    near[k, 6] = share = share * max(1 - miss * miss / limit, 1e-4)
                     squares += share * miss * miss
                 total, tangent = total + share, tangent + share * along
+                spread += share * (dx * dx + dy * dy + dz * dz)
                 ax, ay, az = ax + share * dx, ay + share * dy, az + share * dz
                 bx, by, bz = bx + share * near[k, 3], by + share * near[k, 4], bz + share * near[k, 5]
-            length = np.sqrt(bx * bx + by * by + bz * bz)
-            nx, ny, nz = bx / length, by / length, bz / length
-            height = (tangent + ax * nx + ay * ny + az * nz) / (2 * total)
-            limit = _STRAY * squares / total + 1e-8 if turn else np.inf
+            ax, ay, az, bx, by, bz = ax / total, ay / total, az / total, bx / total, by / total, bz / total
+            # The mean normal is the centroid's. The curvature turns it into the place's.
+            spread = spread / total - ax * ax - ay * ay - az * az
+            curvature = (ax * bx + ay * by + az * bz - tangent / total) / (spread + _NEAR**2)
+            nx, ny, nz = bx + curvature * ax, by + curvature * ay, bz + curvature * az
+            length = np.sqrt(nx * nx + ny * ny + nz * nz)
+            nx, ny, nz = nx / length, ny / length, nz / length
+            height = (tangent / total + ax * nx + ay * ny + az * nz) / 2
+            limit = _STRAY * squares / total + _NEAR**2 if turn else np.inf
             patch[0], patch[1], patch[2], patch[3] = height, nx, ny, nz
-            patch[4], patch[5], patch[6], patch[10] = (
-                ax / total,
-                ay / total,
-                az / total,
-                np.sqrt(squares / total),
-            )
+            patch[4], patch[5], patch[6], patch[10] = ax, ay, az, np.sqrt(squares / total)
         for k in range(kept if len(colors) else 0):
             for band in range(3):
                 patch[7 + band] += near[k, 6] / total * colors[found[k], band]

@@ -32,7 +32,7 @@ def poisson_mesh(
     scan: Points, *, resolution_mm: float | None, watertight: bool, tell: Callable[[str], object]
 ) -> Mesh:
     check_spread(scan.points)
-    pitch = spacing(scan.points)
+    pitch = spacing(scan.points, scan.pixels)
     cell = cell_size(scan.points, pitch, _PITCHES, resolution_mm)
     tell("Preparing the points")
     scan = scan.with_normals()
@@ -57,8 +57,8 @@ def poisson_mesh(
     nearest, supported = _support(scan.points, vertices, max(cell, pitch))
     if not watertight:
         faces = faces[supported[faces].all(axis=1)]
-    if len(faces):  # solids go by volume, which also drops the bubbles inside them
-        faces = without_crumbs(faces, _volumes(vertices, faces) if watertight else None)
+    # Solids go by volume, which also drops the bubbles inside them.
+    faces = without_crumbs(faces, _volumes(vertices, faces) if watertight else None)
     if not len(faces) or (watertight and not topology.is_closed(faces)):
         raise ModelError(
             f"The points gave no {'closed ' * watertight}surface. Remove outliers, check that any normals "

@@ -44,7 +44,8 @@ def _surface(scan: Points, method: str, watertight: bool, resolution_mm: float |
             return replace(grid_mesh(scan), invented_share=0.0)
         if method == "grid":
             raise ModelError("The points are not one scan in its camera's frame. Leave out the method.")
-    if method == "fusion" or (method == "auto" and not watertight and scan.normals is not None):
+    sided = scan.normals is not None or scan.pixels is not None  # else the outside is a guess
+    if method == "fusion" or (method == "auto" and sided and not watertight):
         mesh, covered = fused_mesh(scan, resolution_mm, tell)
         if mesh is not None and covered >= _LEAST_COVERED:
             return mesh

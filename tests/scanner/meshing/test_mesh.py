@@ -131,6 +131,15 @@ def test_simplifying_keeps_colours_and_closure_and_knows_how_far_it_moved():
     assert simplified(fine, 10**6).moved_max_mm == 0
 
 
+def test_simplifying_keeps_a_rim_and_reaches_its_count_through_many_holes():
+    whole = scanner.mesh(scanner.as_points(ball_before_wall(), normals=False))
+    coarse = simplified(whole, 400)
+    assert coarse.moved_max_mm < 1
+    assert (np.sum(coarse.normals * coarse.vertices, axis=1) < 0).mean() > 0.98
+    sieve = scanner.Mesh(vertices=whole.vertices, faces=np.delete(whole.faces, np.s_[::23], axis=0))
+    assert len(simplified(sieve, 100).faces) == pytest.approx(100, abs=6)
+
+
 @given(st.sets(st.integers(0, 79), max_size=60), st.sets(st.integers(0, 79), max_size=3))
 def test_any_holes_and_doubled_faces_are_mended(missing, doubled):
     whole = trimesh.creation.icosphere(1)
@@ -144,7 +153,7 @@ def test_twin_vertices_are_parted_by_next_to_nothing():
     assert np.abs(parted - [0, 1, 500]).max() < 0.001
 
 
-@pytest.mark.parametrize("method", ["grid", "poisson"])
+@pytest.mark.parametrize("method", ["grid", "fusion", "poisson"])
 @pytest.mark.parametrize("xyz", [np.empty((0, 3)), np.ones((99, 3)), np.arange(1.0, 298).reshape(-1, 3)])
 def test_degenerate_points_get_one_error_and_no_noise(xyz, method, capfd):
     with pytest.raises(ScannerError):
@@ -157,7 +166,7 @@ def test_a_solver_that_dies_becomes_an_error(monkeypatch, tmp_path):
     points = Points(points=ball(), normals=ball())
     monkeypatch.setattr(sys, "path", [sys.path[0], str(tmp_path), *sys.path[1:]])
     with pytest.raises(ScannerError, match="exit status 3"):
-        scanner.mesh(points)
+        scanner.mesh(points, method="poisson")
 
 
 def test_a_whole_object_has_no_grid():
