@@ -5,6 +5,8 @@ about 0.2°. Errors are distances from the true surface in the first view's fram
 """
 
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -61,13 +63,37 @@ def judge(merged: Merged, turns: np.ndarray, results: Results) -> None:
     results.target(
         "merged points from the true surface, RMS", rms(scene.distance(sample)), "mm", at_most=0.03
     )
-    errors = scene.distance(scanner.mesh(merged.cloud, method="poisson").vertices)
-    results.target("all mesh vertices from the true surface, RMS", rms(errors), "mm", at_most=0.1)
-    closed = scanner.mesh(merged.cloud, method="poisson", watertight=True)
+
+
+def judge_meshes(views: list[scanner.Cloud], turn_deg: float, results: Results) -> Merged:
+    """Freehand views to a mesh, in Python and by the two commands."""
+    scene = demo_scene(turn_deg=turn_deg)
+    scanner.mesh(scanner.merge(views[:2]), resolution_mm=2, faces=1000)  # compiles and loads what is needed
+    start = time.perf_counter()
+    merged = scanner.merge(views)
+    between = time.perf_counter()
+    mesh = scanner.mesh(merged)
+    end = time.perf_counter()
+    results.figure("time to merge", between - start, "s")
+    results.figure("time to mesh", end - between, "s")
+    results.target("both", end - start, "s", at_most=20)
+    error = 1000 * rms(scene.distance(mesh.vertices[::7]))
+    results.target("mesh vertices from the true surface, RMS", error, "um", at_most=15)
     with TemporaryDirectory() as folder:
+        names = [f"{number:02}.ply" for number in range(len(views))]
+        for view, name in zip(views, names, strict=True):
+            view.save(Path(folder, name))
+        start = time.perf_counter()
+        for words in (["merge", *names, "--out", "merged.ply"], ["mesh", "merged.ply", "--out", "mesh.ply"]):
+            subprocess.run(
+                [sys.executable, "-m", "scanner", *words], cwd=folder, check=True, capture_output=True
+            )
+        results.target("both as commands, from PLY to PLY", time.perf_counter() - start, "s", at_most=20)
+        closed = scanner.mesh(merged, watertight=True, resolution_mm=1)
         closed.save(stl := Path(folder, "model.stl"))
-        results.target("open or shared edges of the watertight STL", open_edges(stl), at_most=0)
+        results.target("open or shared edges of a watertight STL", open_edges(stl), at_most=0)
     results.figure("its vertices, with the unseen underside, RMS", rms(scene.distance(closed.vertices)), "mm")
+    return merged
 
 
 def bunny(folder: Path, results: Results) -> None:
@@ -98,8 +124,9 @@ def main() -> None:
     ways = {
         "Turntable": {"turntable": turntable, "step_deg": STEP_DEG},
         "Angles alone": {"step_deg": -STEP_DEG},
-        "Freehand": {},
     }
+    print("Freehand")
+    judge(judge_meshes(views, turns[0], results), turns, results)
     for name, options in ways.items():
         print(name)
         start = time.perf_counter()

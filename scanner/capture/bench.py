@@ -160,7 +160,7 @@ class Bench:
         for name in options.keys() - Scanning.__annotations__.keys():
             raise TypeError(f"scan_views() got an unexpected keyword argument {name!r}")
         check_options(chosen := self.cleaning | stated(options))
-        check_meshing("poisson", watertight, None, faces)
+        check_meshing("auto", watertight, None, faces)
         axis = turntable if isinstance(turntable, Turntable | None) else load_turntable(turntable)
         sequence, so_far = self._sequence(None, None), round_folder.begin(folder, views, force=force)
         times = cache(lambda: self._times(sequence))  # one exposure for all, so that their colours match

@@ -79,8 +79,8 @@ def mesh(
     "grid" joins the neighbouring pixels of one scan, moves no point and leaves jumps in depth open.
     "fusion" averages overlapping views by their sigma, in cells of ``resolution_mm`` (by default twice the
     points' spacing), and leaves open what was not measured. "poisson" is slower, has cells of 1.5 spacings,
-    and gives a solid if ``watertight``. "auto" takes the grid for one scan, fusion for other points with
-    normals, and else Poisson. ``faces`` simplifies the surface to about that many triangles.
+    and gives a solid if ``watertight``. "auto" takes the grid for one scan, fusion for points with normals
+    or a scan with a resolution, and else Poisson. ``faces`` simplifies to about that many triangles.
     """
     check_options(method, watertight, resolution_mm, faces)
     points = as_points(source, normals=False, **options)

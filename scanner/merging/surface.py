@@ -26,7 +26,7 @@ class Surface:
     @classmethod
     def sampled(cls, name: str, points: Any, normals: Any, rng: np.random.Generator) -> "Surface":
         chosen = rng.permutation(len(points))[: 2 * _MOST_POINTS]
-        tags = (points @ np.array([1, np.pi, np.e]))[chosen]
+        tags = np.einsum("ij,j->i", points.take(chosen, 0), np.array([1, np.pi, np.e]))
         if not np.diff(np.sort(tags)).all():
             chosen = chosen[np.sort(np.unique(tags, return_index=True)[1])]
         return cls(

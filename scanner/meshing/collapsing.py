@@ -68,7 +68,7 @@ def _dot(a: Any, b: Any) -> Any:
 def _link(
     vertices: Any, faces: Any, starts: Any, around: Any, edges: Any, on_rim: Any, quadrics: Any, first: bool
 ) -> int:
-    """List the faces round each vertex, and the edges, whose count is returned. ``first``: sum the quadrics."""
+    """List each vertex's faces, and the edges, whose count is returned. ``first``: sum the quadrics too."""
     for face in range(len(faces)):
         for k in range(3):
             starts[faces[face, k] + 2] += 1

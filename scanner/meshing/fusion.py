@@ -98,9 +98,8 @@ def _signed_distances(fit: Fit, places: Array) -> Array:
         1e-6
     )
     is_near, is_far = _is_side(near, far, thickness), _is_side(far, near, thickness)
-    wall = (
-        is_near & is_far & (thickness > -1)
-    )  # and no slit, into which no scanner would see if it were narrower
+    # Sides that face each other bound a slit, unless it is too narrow to have been seen into.
+    wall = is_near & is_far & (thickness > -1)
     other = is_far & (~is_near | ((far["height"] > near["height"]) == wall))
     rows[two[other]] = np.c_[far["height"], far["normal"]][other]
     rows[two[wall], 0] -= (_THINNEST - thickness[wall]).clip(0) / 2
@@ -108,7 +107,7 @@ def _signed_distances(fit: Fit, places: Array) -> Array:
 
 
 def _is_side(own: Array, other: Array, thickness: Array) -> Array:
-    """Whether points are one side of a wall. Strays are far sparser, and rough or on the other side itself."""
+    """Whether points are one side of a wall. Strays are far sparser, and rough or within the other side."""
     sparse = np.isfinite(other["height"]) & (own["radius"] > 1.5 * other["radius"])
     stray = sparse & ((own["scatter"] > 3 * other["scatter"] + 0.2) | (thickness < 0.2))
     return np.asarray(np.isfinite(own["height"]) & ~stray)

@@ -71,9 +71,16 @@ def test_it_goes_on_and_gives_the_object_alone_upright(interrupted, tmp_path, ru
     assert "already exists" in run_cli(*words).stderr
 
 
-def test_another_number_of_views_does_not_go_on(interrupted):
+@pytest.fixture
+def tiny_bench(tmp_path):
+    """A set-up file that is quick to open."""
+    (tmp_path / "tiny.toml").write_text(SETUP.replace("320, 240", "64, 48"))
+    return tmp_path / "tiny.toml"
+
+
+def test_another_number_of_views_does_not_go_on(interrupted, tiny_bench):
     with (
-        scanner.connect(interrupted / "bench.toml") as bench,
+        scanner.connect(tiny_bench) as bench,
         pytest.raises(OutputError, match="round of 6 views"),
     ):
         bench.scan_views(8, interrupted / "out")
@@ -87,11 +94,8 @@ def test_another_number_of_views_does_not_go_on(interrupted):
         (["--views", 4, "--faces", 0], "faces"),
     ],
 )
-def test_a_bad_request_captures_nothing(interrupted, tmp_path, run_cli, words, message):
-    assert (
-        message
-        in run_cli("scan", "--config", interrupted / "bench.toml", "--out", tmp_path / "o", *words).stderr
-    )
+def test_a_bad_request_captures_nothing(tiny_bench, tmp_path, run_cli, words, message):
+    assert message in run_cli("scan", "--config", tiny_bench, "--out", tmp_path / "o", *words).stderr
     assert not (tmp_path / "o").exists()
 
 
