@@ -27,7 +27,7 @@ def check_spread(points: Array) -> None:
 
 def cell_size(points: Array, pitch: float, pitches: float, resolution_mm: float | None) -> float:
     """The resolution if it is given, and else about so many ``pitches``."""
-    extent = max(float(np.ptp(axis)) for axis in points.T)
+    extent = _extent(points)
     if resolution_mm is None:
         if extent > 2 * _MOST_CELLS * pitch:
             raise ModelError(
@@ -42,6 +42,14 @@ def cell_size(points: Array, pitch: float, pitches: float, resolution_mm: float 
             f"Choose from {extent / _MOST_CELLS:.3g} to {extent / _FEWEST_CELLS:.3g} mm, or crop them."
         )
     return resolution_mm
+
+
+def finest_cell(points: Array) -> float:
+    return _extent(points) / _MOST_CELLS
+
+
+def _extent(points: Array) -> float:
+    return max(float(np.ptp(axis)) for axis in points.T)
 
 
 def without_crumbs(faces: Array, sizes: Array | None = None, least: float = 0) -> Array:

@@ -4,7 +4,6 @@ The volume says how the triangles join. Each vertex is then set on the patch tha
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,14 @@ from scanner.clouds import topology
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import sample, search_tree, spacing
 from scanner.clouds.points import Points
-from scanner.meshing.cells import cell_size, check_spread, without_crumbs
+from scanner.meshing.cells import cell_size, check_spread, finest_cell, without_crumbs
 from scanner.meshing.cubes import contour, cube_numbers
-from scanner.meshing.patches import FEWEST, MARGIN, WIDEST, Samples, patches
+from scanner.meshing.patches import FEWEST
+from scanner.meshing.sampling import Sampled, sampled
 
 Array = NDArray[Any]
-Fit = Callable[..., Array]  # `patches`, for one cloud
 
 _PITCHES = 2.0  # in a cell
-_SHALLOWEST = 2.0  # cells along its normal over which a point counts
-_DEPTH = 5  # times the scatter where the views agree badly
 _FEWEST_FACES = 50  # in a piece. A few strays can agree on a smaller one by chance
 _SEED_BLOCK = 5  # cells
 _THINNEST = 1.2  # cells. A thinner wall could slip between the nodes
@@ -34,65 +31,50 @@ _MOST_GAP, _MOST_ASIDE = 0.7, 0.2  # of a patch's radius; on a straight rim, its
 def fused_mesh(
     scan: Points, resolution_mm: float | None, tell: Callable[[str], object]
 ) -> tuple[Mesh | None, float]:
-    """The surface, if there is one, and the share of the points that it passes through."""
+    """The surface, if there is one, and the share of the points that it fits."""
     check_spread(scan.points)
     pitch = spacing(scan.points, scan.pixels)
     asked = cell_size(scan.points, pitch, _PITCHES, resolution_mm)
-    cell = max(asked, _PITCHES * pitch)  # finer triangles get no finer patches than the points can fill
-    scan = scan.with_normals()
-    assert scan.normals is not None
-    origin = np.array([axis.min() for axis in scan.points.T]) - np.float32(MARGIN * cell)
-    lengths = np.sqrt(np.einsum("ij,ij->i", scan.normals, scan.normals))[:, None]
-    samples = Samples.of((scan.points - origin) / np.float32(cell), scan.normals / lengths.clip(1e-20))
-    places, normals = samples.rows[:, :3], samples.rows[:, 3:]
-
-    some, weights = sample(samples.rows), np.ones(len(scan), np.float32)
-    scatter = patches(samples, weights, WIDEST, some[:, :3], some[:, 3:])["scatter"]
-    usual, bad = np.percentile(scatter, [50, 95])
-    depth = float(np.clip(_DEPTH * bad, _SHALLOWEST, WIDEST))
-    if scan.sigma is not None:  # no point is trusted much further than the views bear out
-        weights /= 1 + (scan.sigma[samples.order] / np.float32(cell * max(usual, 1e-3))).clip(-1e6, 1e6) ** 2
-    fit = partial(patches, samples, weights, depth)
-
     tell("Fusing the points")
-    vertices, faces, facing = _rough_surface(fit, places, normals, asked / cell)
+    cloud = sampled(scan.with_normals(), max(_PITCHES * pitch, finest_cell(scan.points)), asked, tell)
+    # Finer triangles get no finer patches than the points can fill.
+    step = 1.0 if resolution_mm is None else resolution_mm / cloud.cell_mm
+    vertices, faces, facing = _rough_surface(cloud, step)
 
     tell(f"Fitting {len(vertices):,} vertices")
-    found = fit(vertices, facing, None if scan.colors is None else scan.colors[samples.order])
-    vertices = _settled(vertices, found)
-    faces = _unpinched(_supported(faces, found, depth, lambda rows: fit(places[rows])["radius"]))
-    faces = without_crumbs(faces, least=_FEWEST_FACES * (cell / asked) ** 2)
+    found = cloud.fit(vertices, facing, None if scan.colors is None else scan.colors[cloud.samples.order])
+    faces = without_crumbs(_unpinched(_supported(cloud, faces, found)), least=_FEWEST_FACES / step**2)
     if not len(faces):
         return None, 0.0
     used, faces = topology.compact(faces)
-    vertices = vertices[used]
+    vertices = _settled(vertices, found)[used]
     mesh = Mesh(
-        vertices=topology.part_twins(vertices * np.float64(cell) + origin),
+        vertices=topology.part_twins(vertices * np.float64(cloud.cell_mm) + cloud.origin),
         faces=faces,
         colors=None if scan.colors is None else np.rint(found["color"][used]),
         invented_share=0.0,
     )
-    return mesh, float(
-        np.mean(search_tree(vertices).query(some[:, :3], distance_upper_bound=depth)[0] < depth)
-    )
+    misses = search_tree(vertices).query(sample(cloud.places), distance_upper_bound=cloud.depth)[0]
+    return mesh, min(float(np.isfinite(misses).mean()), cloud.layered_share)
 
 
-def _rough_surface(fit: Fit, places: Array, normals: Array, step: float) -> tuple[Array, Array, Array]:
+def _rough_surface(cloud: Sampled, step: float) -> tuple[Array, Array, Array]:
     """Vertices, faces and the way that each vertex faces, from nodes that are ``step`` cells apart."""
-    some = np.unique(cube_numbers(places / _SEED_BLOCK), return_index=True)[1]
-    found = fit(places[some], normals[some])
-    seeds = np.vstack([_settled(places[some], found) / step + off * found["normal"] for off in (-0.01, 0.01)])
+    some = np.unique(cube_numbers(cloud.places / _SEED_BLOCK), return_index=True)[1]
+    found = cloud.fit(cloud.places[some], cloud.normals[some])
+    seeds = _settled(cloud.places[some], found) / step
+    seeds = np.vstack([seeds + off * found["normal"] for off in (-0.01, 0.01)])
     seeds = seeds[np.isfinite(seeds[:, 0])]
-    vertices, faces, outside = contour(lambda nodes: _signed_distances(fit, nodes * step), seeds)
+    vertices, faces, outside = contour(lambda nodes: _signed_distances(cloud, nodes * step), seeds)
     return vertices * step, faces, outside[:, 1:]
 
 
-def _signed_distances(fit: Fit, places: Array) -> Array:
+def _signed_distances(cloud: Sampled, places: Array) -> Array:
     """(count, 4): the distance to the surface, and its normal. Thin walls come out over a cell thick."""
-    found = fit(places)
+    found = cloud.fit(places)
     rows = np.c_[found["height"], found["normal"]]
     two = np.flatnonzero(found["opposed"] >= FEWEST)
-    near, far = (fit(places[two], sign * found["normal"][two]) for sign in (1, -1))
+    near, far = (cloud.fit(places[two], sign * found["normal"][two]) for sign in (1, -1))
     across = near["normal"] - far["normal"]
     thickness = ((far["offset"] - near["offset"]) * across).sum(axis=1) / np.linalg.norm(across, axis=1).clip(
         1e-6
@@ -117,13 +99,13 @@ def _settled(places: Array, found: Array) -> Array:
     return np.asarray(places - found["height"][:, None] * found["normal"])
 
 
-def _supported(faces: Array, found: Array, depth: float, radii_at: Callable[[Array], Array]) -> Array:
+def _supported(cloud: Sampled, faces: Array, found: Array) -> Array:
     """The faces whose vertices are very near a point, or lie among points, or span a mere pinhole."""
-    on_patch = (abs(found["height"]) < _FURTHEST_MOVE) & (found["scatter"] < depth / 3)
+    on_patch = (abs(found["height"]) < _FURTHEST_MOVE) & (found["scatter"] < cloud.depth / 3)
     supported, narrow = on_patch & (found["gap"] < 0.5), on_patch.copy()
     unsure = on_patch & ~supported
     some = found[unsure]
-    gaps = some["gap"] / radii_at(some["nearest"])  # by how sparse the points are there
+    gaps = some["gap"] / cloud.fit(cloud.places[some["nearest"]])["radius"]  # sparse points have wider ones
     asides = np.linalg.norm(np.cross(some["offset"], some["normal"]), axis=1) / some["radius"]
     supported[unsure], narrow[unsure] = (gaps < _MOST_GAP) & (asides < _MOST_ASIDE), gaps < 1
     doubtful = np.flatnonzero(_touching(faces, ~supported))
@@ -147,7 +129,9 @@ def _unpinched(faces: Array) -> Array:
     # Round an inner vertex, each neighbour comes once before it and once after, so their tags cancel.
     corners = faces.T.astype(np.intp, order="C")
     tags = np.random.default_rng(0).integers(2**40, size=count).astype(np.float64)[corners]
-    on_rim = sum(np.bincount(corners[k], tags[k - 1] - tags[k - 2], count) for k in range(3)) != 0
+    on_rim = (
+        np.sum([np.bincount(corners[k], tags[k - 1] - tags[k - 2], count) for k in range(3)], axis=0) != 0
+    )
     keep = np.ones(len(faces), bool)
     while True:
         near = np.flatnonzero(_touching(faces, on_rim) & keep)

@@ -174,7 +174,7 @@ def _fit(
             spread = spread / total - ax * ax - ay * ay - az * az
             curvature = (ax * bx + ay * by + az * bz - tangent / total) / (spread + _NEAR**2)
             nx, ny, nz = bx + curvature * ax, by + curvature * ay, bz + curvature * az
-            length = np.sqrt(nx * nx + ny * ny + nz * nz)
+            length = np.sqrt(nx * nx + ny * ny + nz * nz) + 1e-30
             nx, ny, nz = nx / length, ny / length, nz / length
             height = (tangent / total + ax * nx + ay * ny + az * nz) / 2
             limit = _STRAY * squares / total + _NEAR**2 if turn else np.inf

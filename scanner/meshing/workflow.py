@@ -49,7 +49,7 @@ def _surface(scan: Points, method: str, watertight: bool, resolution_mm: float |
         mesh, covered = fused_mesh(scan, resolution_mm, tell)
         if mesh is not None and covered >= _LEAST_COVERED:
             return mesh
-        doubt = f"The fused surface passes through only {covered:.0%} of the points"
+        doubt = f"The fused surface fits only {covered:.0%} of the points"
         if method == "fusion":
             remedy = (
                 "Remove outliers, check the normals, choose a coarser resolution or use the Poisson method."

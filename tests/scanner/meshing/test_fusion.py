@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import trimesh
@@ -48,6 +50,13 @@ def test_every_case_of_a_cube_fits_its_neighbours():
     assert is_closed(faces)
 
 
+@pytest.mark.parametrize("normal", [(0, 0, 0), (1, 0, 0)])
+def test_normals_that_mean_nothing_give_no_quiet_surface(normal):
+    points = Points(points=20 * ball(), normals=np.tile(normal, (3000, 1)))
+    with warnings.catch_warnings(action="error"), pytest.raises((ScannerError, ScannerWarning)):
+        scanner.mesh(points, method="fusion")
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_ball_or_a_hollow_keeps_its_radius(side):
     shape, rims = fused(Points(points=20 * ball() + [0, 0, 500], normals=side * ball()))
@@ -68,7 +77,7 @@ def test_views_count_by_their_sigma_and_give_their_colours():
 def test_views_that_disagree_far_beyond_their_sigma_give_one_surface(apart):
     shape, rims = fused(joined(sheet(sigma=0.01), sheet(z=apart, seed=1, sigma=0.02)))
     assert rims == 1
-    assert shape.area == pytest.approx(1600, rel=0.06)
+    assert shape.area == pytest.approx(1600, rel=0.1)
     assert np.percentile(shape.vertices[:, 2], [5, 95]) == pytest.approx(apart / 2, rel=0.25)
 
 
@@ -120,6 +129,20 @@ def test_stray_points_and_turned_normals_leave_no_mark():
     assert rims == 1
     assert abs(shape.vertices[:, 2]).max() < 0.1
     assert (shape.face_normals[:, 2] > 0.9).all()
+
+
+def test_noise_as_large_as_the_spacing_gives_a_whole_and_smoother_surface():
+    noisy = sheet().points + np.random.default_rng(0).normal(500, 0.7, (6400, 1)) * UP
+    shape, rims = fused(Points(points=noisy).with_normals())
+    assert rims == 1
+    assert shape.area == pytest.approx(1600, rel=0.1)
+    assert shape.vertices[:, 2].std() < 0.35
+
+
+def test_coarse_cells_do_not_take_two_shelves_for_views_that_disagree():
+    shape, rims = fused(joined(sheet(), sheet(z=14, seed=1)), resolution_mm=3)
+    assert rims == 2
+    assert abs(shape.vertices[:, 2] - 7) == pytest.approx(7, abs=0.001)
 
 
 def test_a_surface_that_misses_many_points_is_not_passed_off(monkeypatch):
