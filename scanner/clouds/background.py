@@ -43,7 +43,7 @@ class Background:
         self._map = fit_map(points, pixels)
         self._search = Search(points, None if self._map is None else pixels)
         apart = self._search.reach(np.arange(len(points)), _NEIGHBOURS + 1)
-        self._reach = _REACH * apart * (apart <= _SPARSE * np.median(sample(apart)))
+        self._reach = np.where(apart <= _SPARSE * np.median(sample(apart)), _REACH * apart, 0)
         self._roughness = _roughness(self._search) if empty.sigma is None else 0.0
 
     def holds(self, scan: Points) -> NDArray[np.bool_]:
@@ -74,7 +74,9 @@ class Background:
         if (grid := self._search.grid) is None or self._map is None:
             apart, nearest = self._search.tree.query(points, distance_upper_bound=bound, workers=-1)
             return apart, nearest
-        apart, nearest = grid.nearest(points, seen_at(points, self._map)[0], 1, widest=_WIDEST, within=bound)
+        apart, nearest = grid.nearest(
+            points, seen_at(points, self._map)[0], 1, widest=_WIDEST, within=bound, off=0.5
+        )
         return apart[:, 0], nearest[:, 0]
 
     def _check(self, points: Array, on: Array) -> None:
