@@ -23,6 +23,7 @@ from scanner.merging.overlap import (
     measure,
 )
 from scanner.merging.surface import Surface
+from scanner.merging.threads import on_all_cores
 from scanner.merging.turning import guess_axis
 
 Fits = dict[tuple[int, int], Fit]  # by the numbers of the target and the source, of which the target is lower
@@ -145,17 +146,19 @@ def place(
     poses, fits = _join(surfaces, fitted, usable, lambda fit: _why(fit, tolerance_mm, expected))
     progress("Closing loops")
     slight = any(fit.overlap < LEAST_OVERLAP for fit in fits.values())
-    for pair in (pair for pair in combinations(views, 2) if pair not in fits):
+
+    def closing(pair: tuple[int, int]) -> Fit | None:
         fit = as_placed(*pair, poses, tolerance_mm)
-        if fit.overlap >= (fit.least_overlap if slight else LEAST_OVERLAP):
-            if refine:
-                reaches = max(voxel_mm, tolerance_mm), tolerance_mm
-                pose = registration.refine(
-                    surfaces[pair[1]], surfaces[pair[0]], fit.target_from_source, *reaches
-                )
-                fit = judged(*pair, pose, tolerance_mm)
-            if usable(fit) or (not fit.agrees and fit.overlap >= LEAST_OVERLAP):
-                fits[pair] = fit
+        if fit.overlap < (fit.least_overlap if slight else LEAST_OVERLAP):
+            return None
+        if refine:
+            reaches = max(voxel_mm, tolerance_mm), tolerance_mm
+            pose = registration.refine(surfaces[pair[1]], surfaces[pair[0]], fit.target_from_source, *reaches)
+            fit = judged(*pair, pose, tolerance_mm)
+        return fit if usable(fit) or (not fit.agrees and fit.overlap >= LEAST_OVERLAP) else None
+
+    others = [pair for pair in combinations(views, 2) if pair not in fits]
+    fits |= {pair: fit for pair, fit in zip(others, on_all_cores(closing, others), strict=True) if fit}
     if refine:
         poses = registration.close_loops(poses, {pair: fit for pair, fit in fits.items() if fit.holds})
     # Views that are further apart show more of a rig's distortion.

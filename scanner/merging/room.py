@@ -17,6 +17,7 @@ from scanner.clouds.neighbours import sample
 from scanner.clouds.points import Points
 from scanner.merging.sight import Mask, Sight, frame_along
 from scanner.merging.surface import MAD_TO_SIGMA, Surface
+from scanner.merging.threads import on_all_cores
 
 _LEAST_STILL = 0.03  # of a view must be as in another, for the scanner to have stood still
 _WITNESSES = 4  # the other views that each is compared with
@@ -56,7 +57,7 @@ class Separated:
 
 def separate(clouds: Sequence[Points], surfaces: Sequence[Surface]) -> list[Separated]:
     """``surfaces`` are samples of the ``clouds``."""
-    sights = [Sight.of(each) for each in surfaces]
+    sights = on_all_cores(Sight.of, surfaces)
     stations: list[list[int]] = []
     for view, surface in enumerate(surfaces):
         shares = [sights[each[-1]].compare(surface.probes)[0].mean() for each in stations]
@@ -76,12 +77,11 @@ def _from_one_place(clouds: Sequence[Points], sights: Sequence[Sight], station: 
     if count < 2:
         return [Separated(station)]
     steps = np.unique(np.linspace(1, count - 1, _WITNESSES).round().astype(int))
-    same, gone = np.hstack(
-        [
-            np.any([sights[(view + step) % count].compare(sight.surface) for step in steps], axis=0)
-            for view, sight in enumerate(sights)
-        ]
-    )
+
+    def witnessed(view: int) -> Any:
+        return np.any([sights[(view + step) % count].compare(sights[view].surface) for step in steps], axis=0)
+
+    same, gone = np.hstack(on_all_cores(witnessed, range(count)))
     points = np.concatenate([each.surface.points for each in sights])
     normals = np.concatenate([each.surface.normals for each in sights])
     still, gap_mm = same & ~gone, 2 * float(np.median([each.surface.spacing_mm for each in sights]))
@@ -106,12 +106,12 @@ def _from_one_place(clouds: Sequence[Points], sights: Sequence[Sight], station: 
     wanted[0] = False
     if np.mean(still & ~wanted[pieces]) < _LEAST_STILL / 3:
         return [Separated(station, moved=True)] * count
-    return [
-        Separated(
-            station, True, _above(supports, c.points, c.normals, c.sigma) & wanted[joined.at(c.points)], floor
-        )
-        for c in clouds
-    ]
+
+    def verdict(cloud: Points) -> Separated:
+        above = _above(supports, cloud.points, cloud.normals, cloud.sigma)
+        return Separated(station, True, above & wanted[joined.at(cloud.points)], floor)
+
+    return on_all_cores(verdict, clouds)
 
 
 def _sweep(moved: Floats, up: Floats) -> tuple[Floats, float, Floats]:
@@ -210,8 +210,8 @@ class _Pieces:
         low, high = np.percentile(sample(moved), [1, 99], axis=0)
         # Still points far from what moved may belong to it: a tall vase with a small handle.
         margin = 3 * np.linalg.norm(high - low)
-        low = np.maximum(points.min(axis=0), low - margin)
-        high = np.minimum(points.max(axis=0), high + margin)
+        low = np.maximum([axis.min() for axis in points.T], low - margin)
+        high = np.minimum([axis.max() for axis in points.T], high + margin)
         cell_mm = max(gap_mm, float(np.prod(high - low) ** (1 / 3)) / _MOST_CELLS)
         empty = cls(low - 2 * cell_mm, cell_mm, np.zeros(((high - low) / cell_mm).astype(int) + 5, bool))
         empty.labels[empty._cells(points)] = True
@@ -225,5 +225,5 @@ class _Pieces:
         return self.labels[self._cells(points)]
 
     def _cells(self, points: Any) -> tuple[Any, ...]:
-        cells = np.clip((points - self.corner) / self.cell_mm, 0, np.subtract(self.labels.shape, 1))
-        return tuple(cells.astype(int).T)
+        axes = zip(points.T, self.corner, self.labels.shape, strict=True)
+        return tuple(((axis - low) / self.cell_mm).clip(0, side - 1).astype(int) for axis, low, side in axes)

@@ -29,6 +29,7 @@ from scanner.merging.registration import repeatably
 from scanner.merging.result import Merged, Pair
 from scanner.merging.room import Separated, separate
 from scanner.merging.surface import Surface
+from scanner.merging.threads import on_all_cores
 from scanner.merging.turning import guess_axis, shared_axis, turned, upright_frame
 from scanner.merging.turntable import Turntable, load_turntable
 
@@ -122,8 +123,9 @@ def merge(
             "Add views in between, or give the axis with --turntable."
         )
 
+    tell("Joining the views")
     kept = clouds if keep_still else objects
-    cloud = _joined([each.transformed(pose) for each, pose in zip(kept, placed, strict=True)])
+    cloud = _joined(on_all_cores(Points.transformed, kept, placed))
     return Merged(
         cloud=cloud,
         names=tuple(names),

@@ -55,7 +55,7 @@ def fused_mesh(
         invented_share=0.0,
     )
     misses = search_tree(vertices).query(sample(cloud.places), distance_upper_bound=cloud.depth)[0]
-    return mesh, min(float(np.isfinite(misses).mean()), cloud.layered_share)
+    return mesh, min(float(np.isfinite(misses).mean()), cloud.sound_share)
 
 
 def _rough_surface(cloud: Sampled, step: float) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scanner.clouds.neighbours import sample
+from scanner.clouds.neighbours import sample, search_tree
 from scanner.clouds.points import Points
 from scanner.meshing.patches import MARGIN, WIDEST, Samples, patches
 
@@ -17,6 +17,7 @@ _SHALLOWEST = 2.0  # cells along its normal over which a point counts
 _DEPTH = 5  # times the scatter where the points agree badly
 _ROUGHEST, _MOST_GROWTH = 0.7, 4.0  # cells of that scatter. More makes the cell grow, up to so many times
 _FORMLESS = WIDEST / 4  # the scatter of points that fill a deep patch
+_NEIGHBOURS = 24
 _WILD_DEG = 10.0  # between the typical point's normal and its patch's
 
 
@@ -29,7 +30,7 @@ class Sampled:
     cell_mm: float
     weights: Array
     depth: float
-    layered_share: float = 1.0  # of the points, which form a layer across their normals
+    sound_share: float = 1.0  # of the points, which form a layer across their normals
 
     @property
     def places(self) -> Array:
@@ -49,6 +50,9 @@ def sampled(scan: Points, finest_mm: float, asked_mm: float, tell: Callable[[str
     scatter, tilt_deg = _roughness(cloud)
     usual_mm, bad_mm = (finest_mm * np.percentile(scatter, [50, 95])).tolist()
     cell_mm = float(np.clip(bad_mm / _ROUGHEST, finest_mm, _MOST_GROWTH * finest_mm))
+    sound_share = min(
+        float(np.mean(scatter < _FORMLESS)), 1 - _askew_share(scan) if cell_mm > finest_mm else 1
+    )
     if tilt_deg > _WILD_DEG:
         tell("Smoothing the normals")
         for _ in range(2):
@@ -60,7 +64,19 @@ def sampled(scan: Points, finest_mm: float, asked_mm: float, tell: Callable[[str
         ratios = scan.sigma[cloud.samples.order] / np.float32(max(usual_mm, finest_mm / 1000))
         cloud = replace(cloud, weights=1 / (1 + ratios.clip(-1e6, 1e6) ** 2))
     depth = float(np.clip(_DEPTH * bad_mm / cell_mm, _SHALLOWEST, WIDEST))
-    return replace(cloud, depth=depth, layered_share=float(np.mean(scatter < _FORMLESS)))
+    return replace(cloud, depth=depth, sound_share=sound_share)
+
+
+def _askew_share(scan: Points) -> float:
+    """Of points that only seem rough: their neighbours are flat, and their normal lies along that flat."""
+    assert scan.normals is not None
+    some = sample(np.arange(len(scan)))
+    around = scan.points[search_tree(scan.points).query(scan.points[some], _NEIGHBOURS)[1]]
+    _, spreads, axes = np.linalg.svd(around - around.mean(axis=1, keepdims=True), full_matrices=False)
+    across = abs((axes[:, 2] * scan.normals[some]).sum(axis=1)) / np.linalg.norm(
+        scan.normals[some], axis=1
+    ).clip(1e-20)
+    return float(np.mean((spreads[:, 2] < spreads[:, 1] / 5) & (across < 0.5)))
 
 
 def _smoothed(scan: Points, cell_mm: float, stride: int) -> Points:
