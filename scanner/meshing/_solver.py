@@ -3,10 +3,6 @@
 import os
 import subprocess
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,16 +16,13 @@ from scanner.clouds.errors import ModelError
 
 Array = NDArray[Any]
 
-_TICK_S = 5
 _NO_OPEN3D = 69  # the exit status after which standard output holds the message
 
 
-def solve(
-    points: Array, normals: Array, depth: int, scale: float, tell: Callable[[str], object]
-) -> tuple[Array, Array]:
+def solve(points: Array, normals: Array, depth: int, scale: float) -> tuple[Array, Array]:
     """Vertices and faces, from 2**depth cells across a cube ``scale`` times the points' extent."""
     centre = points.mean(axis=0, dtype=np.float64)
-    with TemporaryDirectory() as folder, _counting_seconds(tell):
+    with TemporaryDirectory() as folder:
         job, result = Path(folder, "job.npz"), Path(folder, "result.npz")
         np.savez(job, points=points - centre, normals=normals, depth=depth, scale=scale)
         # The same packages as here, but no script beside the user's that has one of their names.
@@ -50,25 +43,6 @@ def solve(
             )
         with np.load(result) as arrays:
             return arrays["vertices"] + centre, arrays["faces"]
-
-
-@contextmanager
-def _counting_seconds(tell: Callable[[str], object]) -> Iterator[None]:
-    """The solver does not say how far it is, so show that it is still at work."""
-    done = threading.Event()
-
-    def tick() -> None:
-        for seconds in count(_TICK_S, _TICK_S):
-            if done.wait(_TICK_S):
-                return
-            tell(f"Still solving after {seconds} s")
-
-    tell("Solving for the Poisson surface")
-    threading.Thread(target=tick, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
 
 
 def _work(job: str, result: str) -> None:

@@ -1,11 +1,11 @@
 """Quadric edge collapse (Garland and Heckbert, 1997), in rounds that each take the cheapest edges."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.heartbeat import Tell
 from patterns.shared.jit import inline, kernel, over_rows
 
 Array = NDArray[Any]
@@ -15,9 +15,7 @@ _STALLED = 0.02  # of the faces
 _PULL = 1e-4  # of a new vertex towards its edge's middle, which decides where the surface is flat
 
 
-def collapsed(
-    vertices: Array, faces: Array, count: int, tell: Callable[[str], object]
-) -> tuple[Array, Array]:
+def collapsed(vertices: Array, faces: Array, count: int, tell: Tell) -> tuple[Array, Array]:
     """About ``count`` faces. Their topology changes only if that is the one way to reach the count."""
     vertices, faces = vertices.astype(np.float64), faces.astype(np.int32)
     quadrics, effort, told = np.zeros((len(vertices), 4, 4)), 0, np.inf

@@ -3,12 +3,12 @@
 The volume says how the triangles join. Each vertex is then set on the patch that the points give there.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import sample, search_tree, spacing
@@ -28,9 +28,7 @@ _FURTHEST_MOVE = 1.5  # cells. A vertex that is further from its patch lay on a 
 _MOST_GAP, _MOST_ASIDE = 0.7, 0.2  # of a patch's radius; on a straight rim, its centroid is 0.29 to one side
 
 
-def fused_mesh(
-    scan: Points, resolution_mm: float | None, tell: Callable[[str], object]
-) -> tuple[Mesh | None, float]:
+def fused_mesh(scan: Points, resolution_mm: float | None, tell: Tell) -> tuple[Mesh | None, float]:
     """The surface, if there is one, and the share of the points that it fits."""
     check_spread(scan.points)
     pitch = spacing(scan.points, scan.pixels)

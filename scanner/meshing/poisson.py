@@ -1,12 +1,12 @@
 """Screened Poisson meshing (Kazhdan and Hoppe, 2013), trimmed to the points or closed for printing."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
@@ -28,9 +28,7 @@ _MOST_ASIDE = 0.55  # of a neighbourhood's radius; on a straight rim, its centro
 _UNSEEN = (170, 170, 170)  # the colour of surface that was added to close the model
 
 
-def poisson_mesh(
-    scan: Points, *, resolution_mm: float | None, watertight: bool, tell: Callable[[str], object]
-) -> Mesh:
+def poisson_mesh(scan: Points, *, resolution_mm: float | None, watertight: bool, tell: Tell) -> Mesh:
     check_spread(scan.points)
     pitch = spacing(scan.points, scan.pixels)
     cell = cell_size(scan.points, pitch, _PITCHES, resolution_mm)
@@ -48,7 +46,8 @@ def poisson_mesh(
 
     extent = float(np.ptp(points, axis=0).max())
     depth = max(5, math.ceil(math.log2(_ROOM * extent / cell)))
-    vertices, faces = solve(points, normals, depth, cell * 2**depth / extent, tell)
+    tell("Solving for the Poisson surface")
+    vertices, faces = solve(points, normals, depth, cell * 2**depth / extent)
     tell(f"Checking {len(vertices):,} vertices against the points")
     if watertight and len(faces):
         vertices, faces = topology.close_holes(vertices, faces)

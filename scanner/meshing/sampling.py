@@ -1,12 +1,12 @@
 """Make a cloud ready for fusion. Its own roughness sets the cell, the patches' depth and the weights."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.heartbeat import Tell
 from scanner.clouds.neighbours import sample, search_tree
 from scanner.clouds.points import Points
 from scanner.meshing.patches import MARGIN, WIDEST, Samples, patches
@@ -44,7 +44,7 @@ class Sampled:
         return patches(self.samples, self.weights, self.depth, places, facing, colors)
 
 
-def sampled(scan: Points, finest_mm: float, asked_mm: float, tell: Callable[[str], object]) -> Sampled:
+def sampled(scan: Points, finest_mm: float, asked_mm: float, tell: Tell) -> Sampled:
     """Roughness is judged in the finest cells that the points fill, since shape passes for it in others."""
     cloud = _in_cells(scan, finest_mm)
     scatter, tilt_deg = _roughness(cloud)

@@ -1,12 +1,12 @@
 """Fewer triangles, and how far that moved the surface."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
@@ -17,7 +17,7 @@ from scanner.meshing.collapsing import collapsed
 Array = NDArray[Any]
 
 
-def simplified(mesh: Mesh, count: int, tell: Callable[[str], object] = lambda _: None) -> Mesh:
+def simplified(mesh: Mesh, count: int, tell: Tell = lambda _: None) -> Mesh:
     """About ``count`` triangles, closed if the mesh was, with a record of how far the surface moved."""
     if len(mesh.faces) <= count:
         return replace(mesh, moved_rms_mm=0.0, moved_max_mm=0.0)

@@ -1,11 +1,11 @@
 """Choose a way to mesh, and run it."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 
 from patterns.errors import ScannerWarning, suggest
+from patterns.shared.heartbeat import Tell
 from scanner.clouds._checks import check_positive
 from scanner.clouds.errors import ModelError
 from scanner.clouds.grid import grid_mesh
@@ -15,8 +15,6 @@ from scanner.clouds.points import Points
 from scanner.meshing.fusion import fused_mesh
 from scanner.meshing.poisson import poisson_mesh
 from scanner.meshing.simplifying import simplified
-
-Tell = Callable[[str], object]
 
 METHODS = ("auto", "grid", "fusion", "poisson")
 _FEWEST_FACES = 4
