@@ -146,8 +146,8 @@ def _search(
                         found += 1
                         if found > last:
                             worst = apart[place, last]
-        for at in range(last + 1):
-            if at < found:
-                apart[place, at] = math.sqrt(apart[place, at])
+        for rank in range(last + 1):
+            if rank < found:
+                apart[place, rank] = math.sqrt(apart[place, rank])
             else:
-                apart[place, at], around[place, at] = np.inf, len(points)
+                apart[place, rank], around[place, rank] = np.inf, len(points)

@@ -96,7 +96,7 @@ def recover_pixels(points: Array) -> NDArray[np.int32] | None:
         pixel_map = _grow(_rays(points[np.r_[near, _spread(len(points))]]))
         if pixel_map is not None:
             pixels = checked_pixels(points, pixel_map)
-            return None if pixels is None else pixels - np.int32([column.min() for column in pixels.T])
+            return None if pixels is None else pixels - np.array([each.min() for each in pixels.T])
     return None
 
 
@@ -146,7 +146,7 @@ def _fit(terms: Array, pixels: Array, noise: float) -> tuple[Array, Array]:
         usual[:3], usual[3:6], usual[6 + axis :: 5] = 10, 1e-2, 1
         usual *= focal
         rows = np.r_[np.c_[reduced[:, :TERMS] * usual, reduced[:, TERMS + axis]], np.eye(TERMS, TERMS + 1)]
-        upper = np.linalg.qr(rows, mode="r")[:TERMS]
+        upper = np.asarray(np.linalg.qr(rows, mode="r"))[:TERMS]
         fitted.append(usual * np.linalg.solve(upper[:, :TERMS], upper[:, TERMS]))
         doubts.append(usual[:, None] * np.linalg.inv(upper[:, :TERMS]))
     return np.transpose(fitted), np.array(doubts)
