@@ -51,7 +51,8 @@ def _follow(field: Callable[[Array], Array], front: Array) -> tuple[Array, Array
     """The nodes that were visited, their rows, and the indices of the corners of each cube that is cut."""
     known = seen = np.array([np.iinfo(np.int64).max])  # nodes and cubes, in order. This one ends every search
     indices, values = np.zeros(1, np.int32), np.zeros(0, np.float32)
-    nodes, rows, cut = [], [], []
+    rows: list[Array] = []
+    nodes, cut = [], []
     while len(front) or not rows:
         seen = np.insert(seen, np.searchsorted(seen, front), front)
         fresh, at = _lacking(known, _CORNERS[:, None] + front)

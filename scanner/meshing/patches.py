@@ -80,7 +80,7 @@ def patches(
 
     def work(first: int, end: int) -> None:
         floats = out[first:end].view(np.float32).reshape(-1, PATCH.itemsize // 4)
-        scratch = np.empty(samples.most, np.uint32), np.empty((samples.most, 7), np.float32)
+        scratch = np.zeros(samples.most, np.uint32), np.empty((samples.most, 7), np.float32)
         _fit(*given, *scratch, asked[first:end], floats, floats.view(np.int32))
 
     over_rows(len(places), work)
@@ -104,7 +104,7 @@ def _fit(
     """``found`` takes a patch's rows, and ``near`` their offsets, normals and weights."""
     for index in range(len(asked)):
         x, y, z = asked[index, 0], asked[index, 1], asked[index, 2]
-        radius, gap, kept, opposed, nearest = _RADIUS / _GROWTH, np.inf, 0, 0, np.uint32(0)
+        radius, gap, kept, opposed, nearest = _RADIUS / _GROWTH, np.inf, 0, 0, found[0]
         while (kept < _ENOUGH or gap > _MOST_GAP * radius) and radius * _GROWTH < WIDEST:
             radius *= _GROWTH
             reach, count, least = np.float32(radius if radius > depth else depth), 0, np.float32(np.inf)
