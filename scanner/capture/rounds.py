@@ -9,7 +9,6 @@ import numpy as np
 
 from calibration.rig import Rig
 from patterns.errors import ScannerError
-from patterns.shared.heartbeat import Tell, heartbeat
 from scanner.capture import round_folder
 from scanner.capture.round_folder import CLOUD_NAME, MODEL_NAME, view_folder
 from scanner.clouds.mesh import Mesh
@@ -22,6 +21,8 @@ from scanner.merging.result import Merged
 from scanner.merging.turntable import Turntable
 from scanner.meshing.summary import describe, summarise
 from scanner.meshing.workflow import mesh_points
+
+Tell = Callable[[str], object]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +112,8 @@ def build_model(
             merged = merge(clouds, progress=tell)
         merged = replace(merged, names=tuple(str(view_folder(folder, n)) for n in range(views))).upright()
         merged.save(folder / CLOUD_NAME)
-        with heartbeat(tell) as steadily:
-            steadily(f"Meshing {len(merged.cloud):,} points")
-            model = mesh_points(merged.cloud, "auto", watertight, None, faces, steadily)
+        tell(f"Meshing {len(merged.cloud):,} points")
+        model = mesh_points(merged.cloud, "auto", watertight, None, faces, tell)
     except ScannerError as error:
         raise type(error)(
             f"{error} The views are kept in {folder}. Give them, with any such option, to scanner merge."

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from patterns.shared.heartbeat import heartbeat
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.export import check_format
@@ -65,22 +64,20 @@ def command(
     except MergeError as error:
         raise click.UsageError(str(error)) from error
     check_format(out, "points")
-    with heartbeat(note) as tell:
-        merged = merge(
-            views,
-            turntable=turntable,
-            step_deg=step,
-            angles_deg=angles,
-            poses=poses,
-            refine=not no_refine,
-            keep_still=keep_still,
-            tolerance_mm=tolerance,
-            seed=seed,
-            progress=tell,
-            **reading,
-        )
-        if upright:
-            merged = merged.upright()
-        tell(f"Writing {len(merged.cloud):,} points")
-        merged.save(out)
+    merged = merge(
+        views,
+        turntable=turntable,
+        step_deg=step,
+        angles_deg=angles,
+        poses=poses,
+        refine=not no_refine,
+        keep_still=keep_still,
+        tolerance_mm=tolerance,
+        seed=seed,
+        progress=note,
+        **reading,
+    )
+    if upright:
+        merged = merged.upright()
+    merged.save(out)
     show_result(merged.to_dict() | {"out": out}, f"{merged}\nWrote {out}", as_json)

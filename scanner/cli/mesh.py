@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from patterns.shared.heartbeat import heartbeat
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
 from scanner.clouds.export import check_format
@@ -46,12 +45,10 @@ def command(
     """Turn a recording or a cloud into a surface."""
     check_format(out, "meshes")
     check_options(method, watertight, resolution, faces)
-    with heartbeat(note) as tell:
-        points = as_points(source, normals=False, **reading)
-        tell(f"Meshing {len(points):,} points")
-        with naming(source):
-            surface = mesh_points(points, method, watertight, resolution, faces, tell)
-        tell(f"Writing {len(surface.faces):,} triangles")
-        surface.save(out)
+    points = as_points(source, normals=False, **reading)
+    note(f"Meshing {len(points):,} points")
+    with naming(source):
+        surface = mesh_points(points, method, watertight, resolution, faces, note)
+    surface.save(out)
     summary = {"out": out, "points": len(points), **summarise(surface)}
     show_result(summary, f"Wrote {out}\n{describe(surface)}", as_json)

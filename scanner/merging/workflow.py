@@ -16,6 +16,7 @@ from calibration.files.conventions import MM_PER_UNIT
 from calibration.transform import Transform
 from patterns.errors import ScannerWarning
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.clouds.points import Points
 from scanner.inputs.geometry import PointSource, applicable, as_points
 from scanner.inputs.options import Reading, with_options
@@ -37,6 +38,7 @@ _LEAST_POINTS = 100
 
 
 @with_options
+@stage("Merging")
 def merge(
     views: Iterable[PointSource] | PathLike,
     *,

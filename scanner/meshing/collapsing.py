@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.heartbeat import Tell
 from patterns.shared.jit import inline, kernel, over_rows
+from scanner.meshing import Tell
 
 Array = NDArray[Any]
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import sample, search_tree, spacing
 from scanner.clouds.points import Points
+from scanner.meshing import Tell
 from scanner.meshing.cells import cell_size, check_spread, finest_cell, without_crumbs
 from scanner.meshing.cubes import contour, cube_numbers
 from scanner.meshing.patches import FEWEST

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import is_one_grid, search_tree, spacing
 from scanner.clouds.points import Points
+from scanner.meshing import Tell
 from scanner.meshing._solver import solve
 from scanner.meshing.backing import backing, is_one_sided
 from scanner.meshing.cells import cell_size, check_spread, without_crumbs

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.heartbeat import Tell
 from scanner.clouds.neighbours import sample, search_tree
 from scanner.clouds.points import Points
+from scanner.meshing import Tell
 from scanner.meshing.patches import MARGIN, WIDEST, Samples, patches
 
 Array = NDArray[Any]

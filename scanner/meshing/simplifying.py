@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patterns.shared.heartbeat import Tell
 from scanner.clouds import topology
 from scanner.clouds._open3d import import_open3d
 from scanner.clouds.errors import ModelError
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import search_tree
+from scanner.meshing import Tell
 from scanner.meshing.collapsing import collapsed
 
 Array = NDArray[Any]

@@ -4,23 +4,25 @@ import warnings
 from dataclasses import replace
 from numbers import Integral
 
+from patterns.shared.progress import stage
+
 from patterns.errors import ScannerWarning, suggest
-from patterns.shared.heartbeat import Tell
 from scanner.clouds._checks import check_positive
 from scanner.clouds.errors import ModelError
 from scanner.clouds.grid import grid_mesh
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.neighbours import is_one_grid, is_one_view
 from scanner.clouds.points import Points
+from scanner.meshing import METHODS, Tell
 from scanner.meshing.fusion import fused_mesh
 from scanner.meshing.poisson import poisson_mesh
 from scanner.meshing.simplifying import simplified
 
-METHODS = ("auto", "grid", "fusion", "poisson")
 _FEWEST_FACES = 4
 _LEAST_COVERED = 0.9  # of the points must lie on a fused surface
 
 
+@stage("Meshing")
 def mesh_points(
     scan: Points,
     method: str,
