@@ -3,6 +3,8 @@
 import atexit
 import gc
 import logging
+import os
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -60,6 +62,8 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **options: Any) -> Any:
         write_any_text()
+        if "numpy" not in sys.modules:  # our matrices are thin, so more threads would only start up and spin
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         return super().main(*args, **options)
 
     def invoke(self, ctx: click.Context) -> Any:
