@@ -61,7 +61,9 @@ def main() -> None:
         installed = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
         times = median_seconds(*(partial(run, line, folder, **installed) for line in QUICK), repeats=5)
         for line, seconds in zip(QUICK, times, strict=True):
-            results.target(f"scanner {line if line.endswith('--help') else line.split()[0]}", seconds, "s", at_most=0.25)
+            results.target(
+                f"scanner {line if line.endswith('--help') else line.split()[0]}", seconds, "s", at_most=0.25
+            )
 
         costs((512, 384), folder)  # compiles the kernels
         small, large = (costs(size, folder) for size in SIZES)

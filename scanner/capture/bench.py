@@ -229,6 +229,7 @@ class Bench:
         )
         return replace(taken, rig=self.rig, texture=texture)
 
+    @stage("Choosing the exposure")
     def _times(self, sequence: PatternSequence) -> list[int]:
         if isinstance(self.exposure_us, str) and self.exposure_us == "auto":
             return auto_exposure(self._photographer, sequence.bit_depth)

@@ -30,11 +30,14 @@ def command(
     and that folder is a recording.
     """
     from patterns.drawing import draw
-    from scanner.devices.drivers import packer_for
     from scanner.recordings.pattern_folder import write_patterns
 
     sequence = make_sequence(projector, codec, axes=axes)
-    files = packer_for(projector).packed(draw(sequence), sequence.bit_depth, projector) if packed else {}
+    files = {}
+    if packed:
+        from scanner.devices.drivers import packer_for
+
+        files = packer_for(projector).packed(draw(sequence), sequence.bit_depth, projector)
     names = write_patterns(sequence, out, force=force, packed=files)
     result = {"out": out, "frames": len(names), "bit_depth": sequence.bit_depth, "files": names}
     text = f"Wrote {len(names)} {sequence.bit_depth}-bit patterns for {projector} and scan.toml to {out}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from patterns.shared.progress import stage
 from scanner.cli._options import PATH, force_flag
 from scanner.cli._output import note
 from scanner.cli.lightcrafter._action import (
@@ -98,7 +99,8 @@ def install_firmware(file: Path, yes: bool) -> Result:
     with connect(checked=False) as device:  # nothing may follow an install
         warn_if_over(device)
         note("Installing. Leave the LightCrafter powered and plugged in, however long it takes.")
-        device.install_firmware(package, confirm=True)
+        with stage("Installing the firmware"):
+            device.install_firmware(package, confirm=True)
     return {"installed": file, **_contents(package)}
 
 
