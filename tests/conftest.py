@@ -13,6 +13,7 @@ from patterns import make_sequence
 from scanner import Recording
 from scanner.cli import main
 from scanner.simulation import Renderer, default_rig, spheres_scene
+from tests.traced_scenes import remembering
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -23,6 +24,18 @@ def interruptible():
     """A shell's & ignores SIGINT, and so would every process that a test starts and then interrupts."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, lambda *_: None)  # still deaf here, but a handler is not inherited
+
+
+@pytest.fixture(autouse=True)
+def no_progress(monkeypatch):
+    """What a command prints must not depend on how busy the machine is."""
+    monkeypatch.setattr("scanner.cli._progress.QUIET_S", float("inf"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def traced_once():
+    with remembering():
+        yield
 
 
 def is_loopback(host):

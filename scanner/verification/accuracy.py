@@ -1,27 +1,25 @@
 """`verify`: from whatever holds the points to a result."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Unpack
 
 import numpy as np
 
-from patterns.errors import ScannerWarning, suggest
+from patterns.errors import ScannerWarning
+from patterns.shared.progress import stage
 from scanner.clouds.errors import ModelError
 from scanner.inputs.geometry import PointSource, coordinates
 from scanner.inputs.options import Reading, with_options
 from scanner.recordings.recording import Recording
 from scanner.verification.artefacts import measure_ball_bar, measure_plane, measure_sphere
 from scanner.verification.errors import VerificationError
+from scanner.verification.request import check_request
 from scanner.verification.result import Verification
 from scanner.verification.surfaces import FEWEST_POINTS
 
-# The quantities that each artefact yields.
-ARTEFACTS = {"plane": ("flatness",), "sphere": ("form", "size"), "ball-bar": ("form", "size", "spacing")}
 _SMALLEST_CLOUD_MM = 3.0
 
 
@@ -56,48 +54,18 @@ def verify(
         raise VerificationError(str(error)) from None
     if len(points) < FEWEST_POINTS:
         raise VerificationError(f"{name} has {len(points)} points, and a test needs {FEWEST_POINTS} or more.")
-    if (span := np.ptp(points, axis=0).max()) < _SMALLEST_CLOUD_MM and not isinstance(origin, str | PathLike):
+    if (span := max(map(np.ptp, points.T))) < _SMALLEST_CLOUD_MM and not isinstance(origin, str | PathLike):
         message = f"{name} is only {span:.3g} mm across. If it is in metres, convert it to millimetres."
         warnings.warn(message, ScannerWarning, stacklevel=3)
     rng = np.random.default_rng(seed)
     try:
-        if artefact == "plane":
-            result = measure_plane(points, rng)
-        elif artefact == "sphere":
-            result = measure_sphere(points, rng, radius_mm)
-        else:
-            result = measure_ball_bar(points, rng, radius_mm, length_mm)
+        with stage("Measuring the artefact"):
+            if artefact == "plane":
+                result = measure_plane(points, rng)
+            elif artefact == "sphere":
+                result = measure_sphere(points, rng, radius_mm)
+            else:
+                result = measure_ball_bar(points, rng, radius_mm, length_mm)
     except VerificationError as error:
         raise VerificationError(f"{name}: {error}") from None
     return replace(result, tolerances_mm={quantity: float(limit) for quantity, limit in tolerances.items()})
-
-
-def check_request(
-    artefact: str, radius_mm: float | None, length_mm: float | None, tolerances: Mapping[str, float]
-) -> None:
-    """Refuse sizes and tolerances that would have no effect, so that nothing passes untested."""
-    if artefact not in ARTEFACTS:
-        raise VerificationError(f"Unknown artefact {artefact!r}. {suggest(artefact, ARTEFACTS)}")
-    yields = ARTEFACTS[artefact]
-    for quantity, limit in tolerances.items():
-        if quantity not in yields:
-            raise VerificationError(
-                f"A {artefact} has no {quantity} error to limit. It has: {', '.join(yields)}."
-            )
-        check_length(f"The {quantity} tolerance", limit)
-    for size, value, quantity in (("radius", radius_mm, "size"), ("length", length_mm, "spacing")):
-        if value is not None:
-            check_length(f"The {size}", value)
-            if quantity not in yields:
-                raise VerificationError(
-                    f"A {artefact} has no {size}. Leave it out, or name another artefact."
-                )
-        elif quantity in tolerances:
-            raise VerificationError(
-                f"A {quantity} tolerance needs the artefact's calibrated {size}. Give it."
-            )
-
-
-def check_length(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise VerificationError(f"{name} must be a positive number of mm, not {value!r}.")
