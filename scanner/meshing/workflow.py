@@ -4,9 +4,8 @@ import warnings
 from dataclasses import replace
 from numbers import Integral
 
-from patterns.shared.progress import stage
-
 from patterns.errors import ScannerWarning, suggest
+from patterns.shared.progress import stage
 from scanner.clouds._checks import check_positive
 from scanner.clouds.errors import ModelError
 from scanner.clouds.grid import grid_mesh
