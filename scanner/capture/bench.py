@@ -14,6 +14,7 @@ from patterns.errors import PatternError, ScannerError, suggest
 from patterns.sequence import PatternSequence
 from patterns.shared.checks import check_flag, check_whole
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.capture import round_folder
 from scanner.capture.acquisition import take_recording
 from scanner.capture.exposing import auto_exposure
@@ -160,7 +161,7 @@ class Bench:
         for name in options.keys() - Scanning.__annotations__.keys():
             raise TypeError(f"scan_views() got an unexpected keyword argument {name!r}")
         check_options(chosen := self.cleaning | stated(options))
-        check_meshing("poisson", watertight, None, faces)
+        check_meshing("auto", watertight, None, faces)
         axis = turntable if isinstance(turntable, Turntable | None) else load_turntable(turntable)
         sequence, so_far = self._sequence(None, None), round_folder.begin(folder, views, force=force)
         times = cache(lambda: self._times(sequence))  # one exposure for all, so that their colours match
@@ -216,6 +217,7 @@ class Bench:
         self._table = self._table or Table(TURNTABLES.load(TURNTABLES.default)().open())
         return self._table
 
+    @stage("Capturing")
     def _record(
         self, sequence: PatternSequence, times: list[int], check: bool, writer: RecordingWriter | None = None
     ) -> Recording:
@@ -227,6 +229,7 @@ class Bench:
         )
         return replace(taken, rig=self.rig, texture=texture)
 
+    @stage("Choosing the exposure")
     def _times(self, sequence: PatternSequence) -> list[int]:
         if isinstance(self.exposure_us, str) and self.exposure_us == "auto":
             return auto_exposure(self._photographer, sequence.bit_depth)

@@ -9,6 +9,7 @@ import numpy as np
 
 from calibration.rig import Rig
 from patterns.errors import ScannerError
+from patterns.shared.progress import stage
 from scanner.capture import round_folder
 from scanner.capture.round_folder import CLOUD_NAME, MODEL_NAME, view_folder
 from scanner.clouds.mesh import Mesh
@@ -85,6 +86,7 @@ def take_views(
         round_folder.note(folder, progress := replace(progress, taken=index + 1))
 
 
+@stage("Building the model")
 def build_model(
     folder: Path,
     rig: Rig,
@@ -113,7 +115,7 @@ def build_model(
         merged = replace(merged, names=tuple(str(view_folder(folder, n)) for n in range(views))).upright()
         merged.save(folder / CLOUD_NAME)
         tell(f"Meshing {len(merged.cloud):,} points")
-        model = mesh_points(merged.cloud, "poisson", watertight, None, faces)
+        model = mesh_points(merged.cloud, "auto", watertight, None, faces, tell)
     except ScannerError as error:
         raise type(error)(
             f"{error} The views are kept in {folder}. Give them, with any such option, to scanner merge."

@@ -7,11 +7,8 @@ import click
 
 from scanner.cli import _options as options
 from scanner.cli._output import note, show_result
-from scanner.clouds.export import check_format
-from scanner.inputs.geometry import as_points, naming
 from scanner.inputs.options import Opening
-from scanner.meshing.summary import describe, summarise
-from scanner.meshing.workflow import METHODS, check_options, mesh_points
+from scanner.meshing import METHODS
 
 
 @click.command("mesh")
@@ -24,10 +21,10 @@ from scanner.meshing.workflow import METHODS, check_options, mesh_points
     type=click.Choice(METHODS),
     default="auto",
     show_default=True,
-    help="grid joins the pixels of one scan; poisson fits a smooth surface to any points.",
+    help="grid joins the pixels of one scan; fusion averages merged views; poisson can close holes.",
 )
 @click.option("--watertight", is_flag=True, help="Close the surface, for printing. Uses Poisson.")
-@click.option("--resolution", type=float, metavar="MM", help="Poisson's cell. Default: 1.5 point spacings.")
+@click.option("--resolution", type=float, metavar="MM", help="The cell. Default: about 2 point spacings.")
 @click.option("--faces", type=int, metavar="N", help="Simplify to about this many triangles.")
 @options.rig_option
 @options.shared(Opening)
@@ -43,12 +40,17 @@ def command(
     **reading: Any,
 ) -> None:
     """Turn a recording or a cloud into a surface."""
+    from scanner.clouds.export import check_format
+    from scanner.inputs.geometry import as_points, naming
+    from scanner.meshing.summary import describe, summarise
+    from scanner.meshing.workflow import check_options, mesh_points
+
     check_format(out, "meshes")
     check_options(method, watertight, resolution, faces)
     points = as_points(source, normals=False, **reading)
     note(f"Meshing {len(points):,} points")
     with naming(source):
-        surface = mesh_points(points, method, watertight, resolution, faces)
+        surface = mesh_points(points, method, watertight, resolution, faces, note)
     surface.save(out)
     summary = {"out": out, "points": len(points), **summarise(surface)}
     show_result(summary, f"Wrote {out}\n{describe(surface)}", as_json)

@@ -1,11 +1,14 @@
 """Binary PLY in the plainest form, which every viewer reads: float32 coordinates and uchar colours."""
 
+import itertools
+import math
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patterns.shared.jit import kernel
+from scanner.clouds.pixel_map import map_comments
 
 _VERTEX = np.dtype(
     [(axis, "<f4") for axis in "xyz"]
@@ -16,7 +19,7 @@ _HEADER = """\
 ply
 format binary_little_endian 1.0
 comment millimetres, camera frame: x right, y down, z forward
-element vertex {count}
+{grid}element vertex {count}
 property float x
 property float y
 property float z
@@ -26,6 +29,7 @@ property uchar blue
 property float sigma
 end_header
 """
+_SAMPLE = 2**15  # points at most, from which the pixel map takes its own
 _BLOCK_PIXELS = 2**15  # a block's vertices stay in the processor's cache until they are written
 
 
@@ -43,7 +47,12 @@ def write_ply(
     sigmas = np.ascontiguousarray(sigma, np.float32).ravel()
     if not len(keep) == len(points) == len(sigmas):
         raise ValueError("The images of a cloud must all have one size.")
-    file.write(_HEADER.format(count=np.count_nonzero(keep)).encode("ascii"))
+    count = int(np.count_nonzero(keep))
+    # A step that shares no factor with the width meets every column.
+    step = next(n for n in itertools.count(count // _SAMPLE + 1) if math.gcd(n, measured.shape[1]) == 1)
+    some = step * np.flatnonzero(keep[::step])
+    grid = map_comments(points[some], np.c_[some % measured.shape[1], some // measured.shape[1]])
+    file.write(_HEADER.format(count=count, grid="".join(f"{line}\n" for line in grid)).encode("ascii"))
     vertices = np.empty(_BLOCK_PIXELS, _VERTEX)
     for first in range(0, len(keep), _BLOCK_PIXELS):
         block = slice(first, first + _BLOCK_PIXELS)

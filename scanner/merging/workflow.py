@@ -16,6 +16,7 @@ from calibration.files.conventions import MM_PER_UNIT
 from calibration.transform import Transform
 from patterns.errors import ScannerWarning
 from patterns.shared.files import PathLike
+from patterns.shared.progress import stage
 from scanner.clouds.points import Points
 from scanner.inputs.geometry import PointSource, applicable, as_points
 from scanner.inputs.options import Reading, with_options
@@ -29,6 +30,7 @@ from scanner.merging.registration import repeatably
 from scanner.merging.result import Merged, Pair
 from scanner.merging.room import Separated, separate
 from scanner.merging.surface import Surface
+from scanner.merging.threads import on_all_cores
 from scanner.merging.turning import guess_axis, shared_axis, turned, upright_frame
 from scanner.merging.turntable import Turntable, load_turntable
 
@@ -36,6 +38,7 @@ _LEAST_POINTS = 100
 
 
 @with_options
+@stage("Merging")
 def merge(
     views: Iterable[PointSource] | PathLike,
     *,
@@ -122,8 +125,9 @@ def merge(
             "Add views in between, or give the axis with --turntable."
         )
 
+    tell("Joining the views")
     kept = clouds if keep_still else objects
-    cloud = _joined([each.transformed(pose) for each, pose in zip(kept, placed, strict=True)])
+    cloud = _joined(on_all_cores(Points.transformed, kept, placed))
     return Merged(
         cloud=cloud,
         names=tuple(names),
@@ -164,7 +168,8 @@ def check_request(
 
 def _read(view: PointSource, name: str, options: Reading) -> Points:
     cloud = as_points(view, normals=False, **applicable(view, options))
-    if len(np.unique(cloud.points[:, 0] + 1j * cloud.points[:, 1])) < _LEAST_POINTS:
+    glance_then_all = cloud.points[: 100 * _LEAST_POINTS], cloud.points
+    if all(len(np.unique(some[:, 0] + 1j * some[:, 1])) < _LEAST_POINTS for some in glance_then_all):
         raise MergeError(f"{name} has fewer than {_LEAST_POINTS} points. Leave it out, or scan it again.")
     return with_outward_normals(cloud)
 

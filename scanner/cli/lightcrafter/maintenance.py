@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from patterns.shared.progress import stage
 from scanner.cli._options import PATH, force_flag
 from scanner.cli._output import note
 from scanner.cli.lightcrafter._action import (
@@ -25,7 +26,6 @@ from scanner.devices.lightcrafter.errors import SettingError
 from scanner.devices.lightcrafter.firmware import FirmwareFile, FirmwareKind, FirmwarePackage
 from scanner.errors import OutputError
 from scanner.files.output import atomic_file, check_free
-from scanner.recordings.images import encode_png
 
 
 @action("list")
@@ -99,7 +99,8 @@ def install_firmware(file: Path, yes: bool) -> Result:
     with connect(checked=False) as device:  # nothing may follow an install
         warn_if_over(device)
         note("Installing. Leave the LightCrafter powered and plugged in, however long it takes.")
-        device.install_firmware(package, confirm=True)
+        with stage("Installing the firmware"):
+            device.install_firmware(package, confirm=True)
     return {"installed": file, **_contents(package)}
 
 
@@ -158,6 +159,8 @@ def register(address: int, value: int | None) -> Result:
 @force_flag
 def camera_frame(out: Path, continuous: bool, force: bool) -> Result:
     """Save one frame, with its counts unscaled."""
+    from scanner.recordings.images import encode_png
+
     if out.suffix.lower() != ".png":
         raise OutputError(f"Cannot write {out}: frames are saved as PNG. End the name with .png.")
     check_free(out, force)
