@@ -14,6 +14,7 @@ from scanner.merging.overlap import Fit, slopes
 from scanner.merging.surface import Surface
 
 _RANSAC_TRIALS = 30_000
+_LEAST_MUTUAL = 0.1  # of the matches of features. With fewer, those that hold one way only are used too
 _ICP_STEPS, _ROUGH_PROBES = 20, 1500
 
 
@@ -36,18 +37,36 @@ def describe(surface: Surface, voxel_mm: float) -> tuple[Any, Any]:
     open3d = import_open3d()
     coarse = surface.open3d.voxel_down_sample(voxel_mm).normalize_normals()
     around = open3d.geometry.KDTreeSearchParamHybrid(5 * voxel_mm, 100)
-    return coarse, open3d.pipelines.registration.compute_fpfh_feature(coarse, around)
+    features = open3d.pipelines.registration.compute_fpfh_feature(coarse, around)
+    return coarse, np.array(features.data.T, np.float32)
+
+
+def _matches(features: Any, others: Any) -> Any:
+    """(count, 2): features and their nearest others. In 33 dimensions, trying all is quicker than a tree."""
+    # The product of two such rows is minus half their squared distance.
+    own, theirs = (
+        np.c_[each, -(each**2).sum(axis=1) / 2, np.ones_like(each[:, 0])] for each in (features, others)
+    )
+    theirs[:, [-2, -1]] = theirs[:, [-1, -2]]
+    nearest, scores, their_scores = [], [], np.full(len(others), -np.inf, np.float32)
+    for block in np.array_split(own, len(own) // 1024 + 1):
+        likeness = block @ theirs.T
+        nearest.append(likeness.argmax(axis=1))
+        scores.append(likeness[np.arange(len(block)), nearest[-1]])
+        their_scores = np.maximum(their_scores, likeness.max(axis=0))
+    pairs = np.c_[np.arange(len(own)), np.concatenate(nearest)].astype(np.int32)
+    mutual = np.concatenate(scores) == their_scores[pairs[:, 1]]
+    return pairs[mutual] if mutual.mean() >= _LEAST_MUTUAL else pairs
 
 
 def search(source: tuple[Any, Any], target: tuple[Any, Any], voxel_mm: float) -> Transform:
     """A rough ``target_from_source`` between two described views, from no starting pose."""
-    registration = import_open3d().pipelines.registration
-    found = registration.registration_ransac_based_on_feature_matching(
+    open3d = import_open3d()
+    registration = open3d.pipelines.registration
+    found = registration.registration_ransac_based_on_correspondence(
         source[0],
         target[0],
-        source[1],
-        target[1],
-        mutual_filter=True,
+        open3d.utility.Vector2iVector(_matches(source[1], target[1])),
         max_correspondence_distance=1.5 * voxel_mm,
         checkers=[
             registration.CorrespondenceCheckerBasedOnEdgeLength(0.9),
@@ -68,10 +87,7 @@ def refine(source: Surface, target: Surface, start: Transform, *reaches_mm: floa
         some = slice(None if stage == len(reaches_mm) else _ROUGH_PROBES)
         for _ in range(_ICP_STEPS):
             points = pose.apply(source.probes.points[some])
-            distances, nearest = target.tree.query(
-                points, eps=0.5, distance_upper_bound=max(reach, target.spacing_mm)
-            )
-            nearest = nearest.clip(max=len(target.points) - 1)
+            distances, nearest = target.projection.nearest(points, max(reach, target.spacing_mm))
             normals = target.normals[nearest]
             facing = (source.probes.normals[some] @ pose.rotation.T * normals).sum(axis=1)
             good = np.isfinite(distances) & (facing > 0.5)

@@ -1,3 +1,6 @@
 """From points to surfaces."""
 
-METHODS = ("auto", "grid", "poisson")
+from collections.abc import Callable
+
+METHODS = ("auto", "grid", "fusion", "poisson")
+Tell = Callable[[str], object]  # is given each step's name
