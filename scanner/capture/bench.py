@@ -147,6 +147,7 @@ class Bench:
         watertight: bool = False,
         force: bool = False,
         progress: Callable[[str], object] | None = None,
+        on_view: Callable[[Path, float], object] | None = None,
         **options: Unpack[Scanning],
     ) -> Round:
         """Scan a whole object in ``views`` equal turns, and merge and mesh it, upright on z = 0.
@@ -154,7 +155,7 @@ class Bench:
         The folder gets each view's recording, cloud.ply and model.ply. The same call goes on with a round
         that was interrupted, unless ``force`` starts it again. The table's axis is found from the views,
         unless a ``turntable`` file gives it. ``faces`` and ``watertight`` are as for `scanner.mesh`, and the
-        other options as for `scanner.reconstruct`.
+        other options as for `scanner.reconstruct`. ``on_view`` is given each new view's folder and angle.
         """
         rig, folder, tell = self._require_rig(), Path(folder), progress or (lambda _: None)
         check_whole("views", views, _FEWEST_VIEWS, 360)
@@ -170,7 +171,7 @@ class Bench:
             with RecordingWriter(place, force=True) as writer:
                 writer.finish(self._record(sequence, times(), True, writer))
 
-        take_views(folder, so_far, self._table_at(so_far.table_deg), capture, tell)
+        take_views(folder, so_far, self._table_at(so_far.table_deg), capture, tell, on_view)
         return build_model(
             folder,
             rig,

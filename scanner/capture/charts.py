@@ -27,7 +27,9 @@ class Chart:
         across, down = x - (width - 1) / 2, y - (height - 1) / 2
         line = max(2, height // 200)
         if self.name == "crosshair":
-            lit = (abs(across) < line) | (abs(down) < line) | (abs(np.hypot(across, down) - height / 6) < line)
+            lit = (
+                (abs(across) < line) | (abs(down) < line) | (abs(np.hypot(across, down) - height / 6) < line)
+            )
             lit |= (abs(across) > width / 2 - 2 * line) | (abs(down) > height / 2 - 2 * line)
         elif self.name == "focus-chart":  # stars, whose spokes merge further out the worse the focus is
             side = height / 3

@@ -20,7 +20,13 @@ class Feed:
     """If `triggered`, no frame may be missing. With `period_us`, frames must prove that none is."""
 
     def __init__(
-        self, camera: Camera, *, timeout_s: float, triggered: bool, period_us: int | None = None, stopping: Event | None = None
+        self,
+        camera: Camera,
+        *,
+        timeout_s: float,
+        triggered: bool,
+        period_us: int | None = None,
+        stopping: Event | None = None,
     ) -> None:
         self._camera, self._name = camera, camera.info.name
         self._timeout_s, self._triggered, self._period_us = timeout_s, triggered, period_us

@@ -9,6 +9,7 @@ import numpy as np
 from scanner.capture.aiming import Aim, aiming_sequence, measure_aim, measure_chart
 from scanner.capture.bench import DEFAULT_EXPOSURE_US, Bench
 from scanner.capture.charts import Chart, ChartName
+from scanner.capture.exposing import auto_exposure
 from scanner.capture.frame_stream import Picture
 from scanner.errors import DeviceError
 
@@ -36,6 +37,11 @@ def look(bench: Bench, shown: Shown, exposure_us: int) -> Look:
         # The brightest channel of a colour camera is the first to saturate.
         aims.append(measure(frames.max(axis=3) if frames.ndim == 4 else frames, 2**camera.info.bits - 1))
     return Look(aims, done.notes["projector"].get("safety"))
+
+
+def metered_us(bench: Bench) -> list[int]:
+    """The exposures that "auto" would choose now. The LED current is left as they need it."""
+    return auto_exposure(bench._photographer, 1)
 
 
 def aiming_exposure_us(bench: Bench) -> int:

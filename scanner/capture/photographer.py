@@ -138,9 +138,7 @@ class Photographer:
         self.photograph(sequence, exposure_us, taken.__setitem__)
         return list(taken.values())
 
-    def measure_shutters(
-        self, exposure_us: int, sequence: Patterns | None = None
-    ) -> list[shutter.Shutter]:
+    def measure_shutters(self, exposure_us: int, sequence: Patterns | None = None) -> list[shutter.Shutter]:
         """Each camera's shutter as its frames show it, whatever the camera says. It needs a trigger.
 
         It flashes white and black, or the start of a binary `sequence`, which needs no new images.
@@ -304,7 +302,13 @@ class Photographer:
                 armed.callback(camera.disarm)
                 camera.arm(triggered=triggered, frames=frames if triggered else 1)
             yield [
-                Feed(camera, timeout_s=timeout_s, triggered=triggered, period_us=period_us, stopping=self.stopping)
+                Feed(
+                    camera,
+                    timeout_s=timeout_s,
+                    triggered=triggered,
+                    period_us=period_us,
+                    stopping=self.stopping,
+                )
                 for camera in self.cameras
             ]
 

@@ -14,7 +14,7 @@ from calibration.transform import Transform
 
 Eye = tuple[Lens, Transform | None]  # a lens, and its pose unless it is the first camera
 
-_TILT_DEG = 30.0
+_TILT_DEG, _ROLL_DEG = 30.0, 12.0
 _FILLS = 0.55  # of the picture's width
 _USUAL_FOCAL_LENGTH = 1.5  # widths of the picture
 _STILL_PX, _STILL_S = 0.5, 1.5  # in each 1000 px of the picture's width
@@ -48,10 +48,16 @@ def corners(board: Board) -> Floats:
     return np.array([(left, top, 0), (right, top, 0), (right, bottom, 0), (left, bottom, 0)], float)
 
 
-def pose_for(wanted: NextPose, board: Board, eyes: Sequence[Eye], size: tuple[int, int]) -> Transform | None:
-    """As far towards the wanted part of the picture as every lens still sees all of the board."""
+def pose_for(
+    wanted: NextPose, board: Board, eyes: Sequence[Eye], size: tuple[int, int], number: int
+) -> Transform | None:
+    """As far towards the wanted part of the picture as every lens still sees all of the board.
+
+    Each ``number`` rolls it differently, so that no two poses are the same.
+    """
     camera, outline, (right, down) = eyes[0][0], corners(board), TILTS[wanted.edge]
     rotation = np.asarray(cv2.Rodrigues(np.radians(_TILT_DEG) * np.array([-down, right, 0.0]))[0], float)
+    rotation = rotation @ cv2.Rodrigues(np.radians([0, 0, _ROLL_DEG * np.sin(2.4 * number)]))[0]
     distance_mm = wanted.distance_mm or camera.fx * np.ptp(outline[:, 0]) / (_FILLS * size[0])
     share = 0.5 + np.linspace(0.5, 0, 50)[:, None] * (wanted.column - 1, wanted.row - 1)
     rays, turned = camera.unproject(share * size), (outline - outline.mean(axis=0)) @ rotation.T

@@ -66,7 +66,12 @@ class Table:
 
 
 def take_views(
-    folder: Path, progress: round_folder.Progress, table: Table, capture: Callable[[Path], object], tell: Tell
+    folder: Path,
+    progress: round_folder.Progress,
+    table: Table,
+    capture: Callable[[Path], object],
+    tell: Tell,
+    on_view: Callable[[Path, float], object] | None = None,
 ) -> None:
     """Those that the round still lacks. Each is on the disk before the table moves on."""
     if progress.taken:
@@ -84,6 +89,8 @@ def take_views(
             kept = f"The {index} views so far are kept in {folder}: run the same again to go on."
             raise type(error)(f"{error} {kept}" if index else str(error)) from error
         round_folder.note(folder, progress := replace(progress, taken=index + 1))
+        if on_view:
+            on_view(view_folder(folder, index), progress.table_deg)
 
 
 @stage("Building the model")

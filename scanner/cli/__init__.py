@@ -21,6 +21,7 @@ from scanner.cli._progress import showing_progress
 # Each is the function `command` in the module of the same name. The summaries spare --help their import.
 COMMANDS = {
     "demo": "Scan a simulated object, with no hardware.",
+    "app": "Aim, calibrate, scan and look, in a browser.",
     "init": "Write a commented set-up file, such as bench.toml.",
     "doctor": "Try each link of a bench, and say what to fix.",
     "scan": "Capture a recording and, with a rig, its cloud.ply.",
@@ -38,13 +39,13 @@ COMMANDS = {
     "mesh": "Turn a recording or a cloud into a surface.",
     "compare": "Measure how far a scan deviates from its model.",
     "report": "Write a page with a 3D view that works offline.",
-    "view": "Open a cloud, a mesh or a recording in a window.",
+    "view": "Open a cloud, a mesh or a recording in the browser.",
     "thermal": "Work out a DMD's temperature, power density and duty cycle.",
     "lightcrafter": "Drive a DLP LightCrafter.",
     "emulate": "Run an emulated LightCrafter on loopback, until Ctrl-C.",
 }
 # These may wait for their user, so only their marked stages show progress.
-_INTERACTIVE = {"calibrate", "scan", "view", "lightcrafter", "emulate", "doctor"}
+_INTERACTIVE = {"app", "calibrate", "scan", "view", "lightcrafter", "emulate", "doctor"}
 
 
 class _Commands(click.Group):

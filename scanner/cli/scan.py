@@ -73,7 +73,7 @@ def command(config: Path, out: Path | None, preview: bool, force: bool, as_json:
         if preview:
             from scanner.cli._preview import run_preview
 
-            run_preview(bench)
+            run_preview(bench, config=config)
         if out is None:
             return
         if views is not None:

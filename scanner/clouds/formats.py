@@ -30,6 +30,7 @@ class Geometry(NamedTuple):
     normals: NDArray[Any] | None
     sigma: NDArray[Any] | None
     pixels: NDArray[Any] | None = None
+    deviation: NDArray[Any] | None = None  # read from a comparison's file
 
 
 def _fields(*groups: _Group) -> list[tuple[str, str, NDArray[Any]]]:

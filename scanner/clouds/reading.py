@@ -93,7 +93,7 @@ def _valid(shape: Geometry, scale: float) -> Geometry:
     if not keep.all():
         points = points.compress(keep, axis=0)
         extras = [None if values is None else values.compress(keep, axis=0) for values in extras]
-    colors, normals, sigma, pixels = extras
+    colors, normals, sigma, pixels, deviation = extras
     sigma = None if sigma is None else np.multiply(sigma, scale, dtype=np.float32)
     return Geometry(
         points,
@@ -102,6 +102,7 @@ def _valid(shape: Geometry, scale: float) -> Geometry:
         None if normals is None else _unit_length(normals.astype(np.float32), points),
         None if sigma is None or not np.isfinite(sigma).all() else sigma,
         pixels,
+        None if deviation is None else np.multiply(deviation, scale, dtype=np.float32),
     )
 
 

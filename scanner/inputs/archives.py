@@ -14,7 +14,7 @@ from typing import Any
 from calibration.files import load_rig
 from patterns.errors import ScannerError
 from patterns.shared.files import PathLike
-from patterns.shared.guard import protect
+from patterns.shared.guard import admitting, protect
 from scanner.errors import RecordingError
 from scanner.files.output import LAYOUT_NAME
 from scanner.recordings.layout import read_layout
@@ -57,7 +57,10 @@ def unpacked(path: PathLike, *, outline: bool = False) -> Iterator[Unpacked]:
         return
     protect({archive: "a zip"})
     inner = PurePosixPath(Path(os.path.normpath(Path(path).relative_to(archive))).as_posix())
-    with TemporaryDirectory(prefix="scanner-zip-", ignore_cleanup_errors=True) as scratch:
+    with (
+        TemporaryDirectory(prefix="scanner-zip-", ignore_cleanup_errors=True) as scratch,
+        admitting(Path(scratch)),
+    ):
         top = Path(scratch).resolve()
         with reading_zip(archive) as file:
             members = members_of(archive, file)

@@ -137,7 +137,7 @@ def _opened(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometr
     source = getattr(source, "cloud", source)  # of a merge
     if isinstance(source, Mesh):
         return Geometry(source.vertices, source.faces, source.colors, None, None)
-    if isinstance(source, Cloud | Points):
+    if isinstance(source, Cloud | Points | Geometry):
         return source
     try:
         points = np.asarray(getattr(source, "points", source), np.float64)

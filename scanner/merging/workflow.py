@@ -127,7 +127,7 @@ def merge(
 
     tell("Joining the views")
     kept = clouds if keep_still else objects
-    cloud = _joined(on_all_cores(Points.transformed, kept, placed))
+    cloud = joined(on_all_cores(Points.transformed, kept, placed))
     return Merged(
         cloud=cloud,
         names=tuple(names),
@@ -246,7 +246,7 @@ def _check_motion(
         warnings.warn(message, ScannerWarning, stacklevel=4)
 
 
-def _joined(clouds: Sequence[Points]) -> Points:
+def joined(clouds: Sequence[Points]) -> Points:
     """Colours and sigma are kept if every view has them."""
     parts = {
         name: [getattr(cloud, name) for cloud in clouds] for name in ("points", "colors", "normals", "sigma")

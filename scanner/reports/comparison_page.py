@@ -20,11 +20,9 @@ _MOST_DOTS = 60_000
 
 def comparison_page(result: Comparison) -> Page:
     errors = result.deviation[np.isfinite(result.deviation)]
-    usual = float(np.percentile(abs(errors), 99)) if len(errors) else 1
-    span = 2 * result.tolerance_mm if result.tolerance_mm else float(f"{max(usual, 1e-4):.2g}")
-    colours = _coloured(result.deviation, span)
+    span = 2 * result.tolerance_mm if result.tolerance_mm else usual_span(result.deviation)
+    colours, scale = deviation_colours(result.deviation, span)
     as_scanned = result.cloud.transformed(result.model_from_scan.inverse())
-    scale = Scale(_COLOURS, f"≤ −{span:g} mm, inside", f"≥ +{span:g} mm, outside")
     view = shape_view(replace(as_scanned, colors=colours), scale)
     sections = [Section("The fit", notes=result.notes)] if result.notes else []
     if len(errors):
@@ -38,6 +36,17 @@ def comparison_page(result: Comparison) -> Page:
         view=replace(view, caption=f"Grey points have no counterpart. {view.caption}"),
         sections=sections,
     )
+
+
+def usual_span(deviations: NDArray[Any]) -> float:
+    """A round figure that nearly all of them stay within."""
+    errors = abs(deviations[np.isfinite(deviations)])
+    return float(f"{max(np.percentile(errors, 99) if len(errors) else 1, 1e-4):.2g}")
+
+
+def deviation_colours(deviations: NDArray[Any], span: float) -> tuple[NDArray[np.uint8], Scale]:
+    scale = Scale(_COLOURS, f"≤ −{span:g} mm, inside", f"≥ +{span:g} mm, outside")
+    return _coloured(deviations, span), scale
 
 
 def _coloured(deviations: NDArray[Any], span: float) -> NDArray[np.uint8]:

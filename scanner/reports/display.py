@@ -40,11 +40,8 @@ def thinned(points: Array, faces: Array, most: int) -> tuple[Array, Array, Array
 
 
 def dot_normals(points: Array) -> Array:
-    """Unit normals on the side of -z. Light needs no outside, so this is quick and takes no Open3D."""
-    normals = plane_normals(
-        points, Search(points).around(np.arange(len(points)), min(_NEIGHBOURS, len(points)))
-    )
-    return np.where(normals[:, 2:] > 0, -normals, normals)
+    """Unit normals on either side. Light needs no outside, so this is quick."""
+    return plane_normals(points, Search(points).around(np.arange(len(points)), min(_NEIGHBOURS, len(points))))
 
 
 def surface_dots(points: Array, faces: Array) -> tuple[Array, Array, float]:

@@ -20,10 +20,14 @@ def geometry_page(shape: Points | Mesh) -> Page:
         kind=f"{name} report",
         title=name,
         verdict=Verdict("poor", "No points", "There is nothing to show.") if empty else None,
-        figures=_mesh_figures(shape) if isinstance(shape, Mesh) else _point_figures(shape),
+        figures=shape_figures(shape),
         view=None if empty else shape_view(shape),
         sections=[],
     )
+
+
+def shape_figures(shape: Points | Mesh) -> dict[str, str]:
+    return _mesh_figures(shape) if isinstance(shape, Mesh) else _point_figures(shape)
 
 
 def _point_figures(cloud: Points) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 Tone = Literal["good", "fair", "poor", "plain"]
 
+_MODULES = ("unpack", "shaders", "pose", "painter", "gestures", "report")  # each after those that it imports
 _DEEPEST = 16  # levels of settings that get rows of their own
 
 
@@ -85,7 +87,7 @@ class Page:
 
 def render_page(page: Page) -> bytes:
     """The whole file. Its content security policy allows our one script and no request."""
-    script = _asset("viewer.js")
+    script = _one_script()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     html = _templates().get_template("page.html")
     text = html.render(
@@ -115,6 +117,12 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         except RecursionError:
             text = "(nested too deeply to show)"
         yield f"{prefix}{key}", text
+
+
+def _one_script() -> str:
+    """The viewer's modules end to end, since a page that is a single file cannot import any."""
+    text = "\n".join(_asset(f"viewer/{name}.js") for name in _MODULES)
+    return '"use strict";\n' + re.sub(r"(?m)^(import .*\n|export )", "", text)
 
 
 def _asset(name: str) -> str:

@@ -52,15 +52,21 @@ def value_range(values: NDArray[Any]) -> tuple[float, float]:
 
 
 def value_map(title: str, caption: str, values: NDArray[Any], colours: str, label: str) -> Picture:
-    """``label`` formats the ends of the scale. NaN is transparent."""
+    rgba, scale = in_colours(values, value_range(values), colours, label)
+    return Picture(title, data_uri(Image.fromarray(rgba)), caption, scale)
+
+
+def in_colours(
+    values: NDArray[Any], ends: tuple[float, float], colours: str, label: str
+) -> tuple[NDArray[np.uint8], Scale]:
+    """RGBA, in which NaN is transparent. ``label`` formats the ends of the scale."""
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
-    low, high = value_range(values)
-    image = Image.fromarray(np.asarray(colormaps[colours]((values - low) / (high - low), bytes=True)))
+    low, high = ends
     stops = [to_hex(tuple(stop)) for stop in colour_ramp(colours)]
     scale = Scale(stops, f"≤ {label.format(low)}", f"≥ {label.format(high)}")
-    return Picture(title, data_uri(image), caption, scale)
+    return np.asarray(colormaps[colours]((values - low) / (high - low), bytes=True)), scale
 
 
 def without_specks(cloud: Cloud) -> NDArray[np.bool_]:

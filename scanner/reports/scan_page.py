@@ -23,7 +23,7 @@ from scanner.reports.preview import crop_to_points
 from scanner.reports.rig_notes import note_rows
 from scanner.reports.viewer import scan_view
 
-_REASON_COLOURS = {
+REASON_COLOURS = {
     Reason.MEASURED: "#aab2bd",
     Reason.SHADOW: "#2f3a4f",
     Reason.SATURATED: "#f0e442",
@@ -122,7 +122,7 @@ def _contrast(recording: Recording, crop: tuple[slice, slice]) -> NDArray[np.flo
 
 
 def _rejections(cloud: Cloud) -> Section:
-    palette = np.array([ImageColor.getrgb(_REASON_COLOURS[reason]) for reason in Reason], np.uint8)
+    palette = np.array([ImageColor.getrgb(REASON_COLOURS[reason]) for reason in Reason], np.uint8)
     counts = {Reason(value): int(n) for value, n in enumerate(np.bincount(cloud.reasons.ravel())) if n}
     advice = ADVICE | {"measured": "", "shadow": f"{ADVICE['shadow']} In the background this is normal."}
     rows = [
@@ -136,7 +136,7 @@ def _rejections(cloud: Cloud) -> Section:
     ]
     step = max(max(cloud.reasons.shape) // LARGEST_SIDE, 1)
     uri = data_uri(Image.fromarray(palette[cloud.reasons[::step, ::step]]), exact=True)
-    swatches = [_REASON_COLOURS[reason] for reason in counts]
+    swatches = [REASON_COLOURS[reason] for reason in counts]
     return Section(
         "Rejected pixels",
         pictures=[Picture("Reasons", uri, "The camera's whole image.")],
@@ -171,6 +171,10 @@ def _safety(recording: Recording) -> Section:
     """What the projector's gate said during the capture. It is not judged again."""
     projector = recording.settings.get("projector")
     found = projector.get("safety") if isinstance(projector, Mapping) else None
+    return Section("Projector safety", verdict=safety_verdict(found))
+
+
+def safety_verdict(found: object) -> Verdict:
     if not isinstance(found, Mapping) or not isinstance(found.get("within_limits"), bool):
         verdict = Verdict("plain", "Not recorded", "This recording holds no verdict on LED current or heat.")
     elif not found["within_limits"]:
@@ -179,7 +183,7 @@ def _safety(recording: Recording) -> Section:
         verdict = Verdict("good", "Within limits", str(found.get("summary", "")))
     else:
         verdict = Verdict("fair", "Partly checked", str(found.get("summary", "")))
-    return Section("Projector safety", verdict=verdict)
+    return verdict
 
 
 def _settings(recording: Recording, rig: Rig | None, options: Mapping[str, Any]) -> Section:

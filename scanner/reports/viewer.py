@@ -1,7 +1,8 @@
-"""Points or triangles, packed for the 3D view in templates/viewer.js."""
+"""Points or triangles, packed for the 3D view in templates/viewer/."""
 
 import base64
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import deflate
@@ -33,84 +34,142 @@ _FRAMING_POINTS = 100_000
 _STEP = 2**-14
 _LEAST_RADIUS_MM = 1e-3
 _NO_ROWS = np.empty((0, 3), np.int32)
+# Each row is an axis of the view: to the right, down and ahead.
+_AXES = {
+    "z, with y down": np.eye(3),
+    "-z, with y up": np.diag([1.0, -1, -1]),
+    "y, with z up": np.array([(1.0, 0, 0), (0, 0, -1), (0, 1, 0)]),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Framing:
+    """What the view opens on. The ``eye`` is that many radii before the centre."""
+
+    centre: Array
+    radius: float
+    eye: float
+    along: str = "z, with y down"
+
+    def placed(self, points: Array) -> Array:
+        """From mm to radii of the view."""
+        return np.asarray((points - self.centre) @ (_AXES[self.along].T / self.radius))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """Lengths are in radii of the view. A colour's alpha is 0 for a speck. Loose points need ``normals``."""
+
+    framing: Framing
+    points: Array
+    colours: Array
+    faces: Array
+    normals: Array
+    style: dict[str, Any]
+    caption: str
+
+    def packed(self, effort: int = 6) -> dict[str, Any]:
+        levels = np.rint(self.points / _STEP + 2**23).clip(0, 2**24 - 1)
+        planes = []
+        for table, size in ((levels, 3), (self.colours, 1), (self.faces, 3), (np.rint(63 * self.normals), 1)):
+            # Differences between rows, one byte plane after another, compress to about a third.
+            moves: Array = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
+            planes += [(moves >> 8 * byte).astype(np.uint8).tobytes() for byte in range(size)]
+        return {
+            "bytes": base64.b64encode(deflate.zlib_compress(b"".join(planes), effort)).decode(),
+            "rows": [len(self.points), len(self.faces), len(self.normals)],
+            "step": _STEP,
+            "depths": value_range(self.points[self.colours[:, 3] > 0, 2]),
+            "ramp": colour_ramp(DEPTH_COLOURS).round(3).tolist(),
+            "specks": 0,
+            "eye": self.framing.eye,
+            "centre": self.framing.centre.tolist(),
+            "radius": self.framing.radius,
+            "axes": _AXES[self.framing.along].tolist(),
+            **self.style,
+        }
 
 
 def scan_view(cloud: Cloud) -> View:
     """A cloud that has points, as its camera saw it, with neighbouring pixels joined."""
-    stride = math.ceil(math.sqrt(np.count_nonzero(cloud.measured) / MOST_POINTS))
-    grid = tuple(slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
-    main = without_specks(cloud)
-    xyz, kept, in_main = cloud.xyz[grid], cloud.measured[grid], main[grid]
-    number = np.cumsum(cloud.measured, dtype=np.int32).reshape(main.shape)[grid][kept] - 1
-    colours = np.column_stack([cloud.colors.take(number, axis=0), 255 * in_main[kept]])
-    framed = xyz[in_main] if in_main.any() else cloud.xyz[main]
-    low, middle, high = np.percentile(framed, [0.5, 50, 99.5], axis=0).astype(np.float64)
-    centre = np.append((low + high)[:2] / 2, middle[2])
-    radius = max(0.58 * float((high - low)[:2].max()), _LEAST_RADIUS_MM)
-    specks = int(np.count_nonzero(cloud.measured & ~main))
-    data = _pack((xyz[kept] - centre) / radius, colours, _grid_faces(xyz, kept), _NO_ROWS)
-    data |= {"eye": max(centre[2] / radius, 2.0), "specks": specks, "coloured": True}
-    shown = "Every point" if stride == 1 else f"One row and column in {stride}"
-    caption = f"{shown} is in the view, with no smoothing or filling."
-    if specks:
+    drawing = scan_drawing(cloud, scan_framing(cloud), cloud.colors, MOST_POINTS)
+    caption = drawing.caption
+    if specks := drawing.style["specks"]:
         caption += f" {specks:,} points lie in small separate patches: press Specks to see them."
-    return View(data, data_uri(relief_image(cloud)), caption)
+    return View(drawing.packed(), data_uri(relief_image(cloud)), caption)
 
 
 def shape_view(shape: Points | Mesh, scale: Scale | None = None) -> View:
     """One or more points or triangles, in any frame. With a ``scale``, the points' colours are deviations."""
-    given, faces = (shape.vertices, shape.faces) if isinstance(shape, Mesh) else (shape.points, _NO_ROWS)
-    noun, count = ("triangle", len(faces)) if len(faces) else ("point", len(given))
-    strays = 0 if len(faces) or count < 1000 else 0.5  # the percentage that the view is not framed on
-    points = given.astype(np.float64)
-    some = sample(points, _FRAMING_POINTS) if strays and len(points) > 4 * _FRAMING_POINTS else points
-    low, high = np.percentile(some, [strays, 100 - strays], axis=0)
+    drawn = shape_drawing(shape, shape_framing(shape), shape.colors, MOST_POINTS)
+    if len(drawn.faces):
+        still = dots_image(*surface_dots(drawn.points, drawn.faces))
+    else:
+        colours = drawn.colours[:, :3] if scale else None
+        still = dots_image(drawn.points, drawn.normals, drawn.style["dot"], colours)
+    caption = f"{drawn.caption} It opens looking along {drawn.framing.along}."
+    return View(drawn.packed(), data_uri(still), caption, scale)
+
+
+def scan_framing(cloud: Cloud) -> Framing:
+    """From the camera's own place."""
+    pixels = np.flatnonzero(without_specks(cloud))
+    framed = cloud.xyz.reshape(-1, 3)[sample(pixels, _FRAMING_POINTS)]
+    low, middle, high = np.percentile(framed, [0.5, 50, 99.5], axis=0).astype(np.float64)
+    radius = max(0.58 * float((high - low)[:2].max()), _LEAST_RADIUS_MM)
+    return Framing(np.append((low + high)[:2] / 2, middle[2]), radius, max(float(middle[2]) / radius, 2.0))
+
+
+def shape_framing(shape: Points | Mesh) -> Framing:
+    given = shape.vertices if isinstance(shape, Mesh) else shape.points
+    strays = 0 if isinstance(shape, Mesh) or len(given) < 1000 else 0.5  # the percentage that is not framed
+    some = sample(given, _FRAMING_POINTS) if strays and len(given) > 4 * _FRAMING_POINTS else given
+    low, high = np.percentile(some.astype(np.float64), [strays, 100 - strays], axis=0)
     middle = (low + high) / 2
     radius = 1.1 * float(np.percentile(np.linalg.norm(some - middle, axis=1), 100 - strays))
     radius = max(radius, _LEAST_RADIUS_MM)
-    # What lies well ahead of the origin is in a camera's frame. Other tools' models have y up.
-    ahead = low[2] > radius / 10
-    turn = np.array([1, 1, 1] if ahead else [1, -1, -1])
-    points -= middle
-    points *= turn / radius
-    points, faces, kept = thinned(points, faces, MOST_POINTS)
-    colours = np.full((len(points), 4), 255)
-    if shape.colors is not None:
-        colours[:, :3] = shape.colors[kept]
+    # What lies well ahead of the origin is in a camera's frame, and what rests on z = 0 stands upright.
+    # Other tools' models have y up.
+    ahead, stands = low[2] > radius / 10, low[2] > -radius / 50 and high[2] > radius / 10
+    return Framing(middle, radius, 4.0, list(_AXES)[0 if ahead else 2 if stands else 1])
 
-    if len(faces):
-        data = _pack(points, colours, faces, _NO_ROWS) | {"faceted": True}
-        still = dots_image(*surface_dots(points, faces))
-    else:
-        normals, width = dot_normals(points), 1.8 * spacing(points)
-        if width > 0.2:  # too few to make a surface
-            width = 0.02
-        data = _pack(points, colours, faces, normals) | {"dot": width}
-        still = dots_image(points, normals, width, colours[:, :3] if scale else None)
-    data |= {"eye": 4.0, "coloured": shape.colors is not None}
+
+def scan_drawing(cloud: Cloud, framing: Framing, colours: Array, most: int) -> Drawing:
+    """``colours`` has a row of RGB for each of the cloud's points."""
+    stride = math.ceil(math.sqrt(np.count_nonzero(cloud.measured) / most))
+    grid = tuple(slice(span.start, span.stop, stride) for span in crop_to_points(cloud.measured))
+    main = without_specks(cloud)
+    xyz, kept = cloud.xyz[grid], cloud.measured[grid]
+    number = np.cumsum(cloud.measured, dtype=np.int32).reshape(main.shape)[grid][kept] - 1
+    rgba = np.column_stack([colours.take(number, axis=0), np.uint8(255) * main[grid][kept]])
+    style = {"specks": int(np.count_nonzero(cloud.measured & ~main)), "coloured": True}
+    shown = "Every point" if stride == 1 else f"One row and column in {stride}"
+    caption = f"{shown} is in the view, with no smoothing or filling."
+    return Drawing(framing, framing.placed(xyz[kept]), rgba, _grid_faces(xyz, kept), _NO_ROWS, style, caption)
+
+
+def shape_drawing(shape: Points | Mesh, framing: Framing, colours: Array | None, most: int) -> Drawing:
+    given, faces = (shape.vertices, shape.faces) if isinstance(shape, Mesh) else (shape.points, _NO_ROWS)
+    noun, count = ("triangle", len(faces)) if len(faces) else ("point", len(given))
+    points, faces, kept = thinned(framing.placed(given), faces, most)
+    rgba = np.full((len(points), 4), 255, np.uint8)
+    if colours is not None:
+        rgba[:, :3] = colours[kept]
     caption = f"Every {noun} is in the view."
     if len(points) < len(given):
         caption = f"For display only, {count:,} {noun}s are thinned to {len(faces) or len(points):,}."
-    caption += f" It opens looking along {'z, with y down' if ahead else '-z, with y up'}."
-    return View(data, data_uri(still), caption, scale)
-
-
-def _pack(points: Array, colours: Array, faces: Array, normals: Array) -> dict[str, Any]:
-    """Lengths are in radii of the view. A colour's alpha is 0 for a speck. Loose points need ``normals``."""
-    levels = np.rint(points / _STEP + 2**23).clip(0, 2**24 - 1)
-    planes = []
-    for table, size in ((levels, 3), (colours, 1), (faces, 3), (np.rint(63 * normals), 1)):
-        # Differences between rows, one byte plane after another, compress to about a third.
-        moves: Array = np.diff(table.astype(np.int32), axis=0, prepend=np.int32(0)).T
-        planes += [(moves >> 8 * byte).astype(np.uint8).tobytes() for byte in range(size)]
-    return {
-        "bytes": base64.b64encode(deflate.zlib_compress(b"".join(planes), 6)).decode(),
-        "rows": [len(points), len(faces), len(normals)],
-        "step": _STEP,
-        "depths": value_range(points[colours[:, 3] > 0, 2]),
-        "ramp": colour_ramp(DEPTH_COLOURS).round(3).tolist(),
-        "specks": 0,
-    }
+    style: dict[str, Any] = {"coloured": colours is not None}
+    if len(faces):
+        return Drawing(framing, points, rgba, faces, _NO_ROWS, style | {"faceted": True}, caption)
+    known = (
+        None if isinstance(shape, Mesh) else (shape if shape.pixels is None else shape.with_normals()).normals
+    )
+    normals = dot_normals(points) if known is None else known[kept] @ _AXES[framing.along].T
+    width = 1.8 * spacing(points)
+    style["dot"] = width if width <= 0.2 else 0.02  # or else they are too few to make a surface
+    return Drawing(
+        framing, points, rgba, faces, np.where(normals[:, 2:] > 0, -normals, normals), style, caption
+    )
 
 
 def _grid_faces(xyz: Array, kept: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import tomlkit
 
 from patterns.shared.files import read_text, scratch_path
+from scanner.devices.drivers import PROJECTORS
 from scanner.files.output import atomic_file
 from scanner.setup.errors import SetupError
 from scanner.setup.reading import read_setup
@@ -21,17 +22,18 @@ def edited(text: str, changes: Changes) -> str:
         table: Any = document
         for name in tables:
             table = table.setdefault(name, tomlkit.table())
+        if tables == ["simulation", "projector"]:  # which a simulation has even without this table
+            table.setdefault("driver", PROJECTORS.default)
         if key == "rig" and isinstance(table.get(key), Mapping):  # its unit and keys were the old file's
             del table[key]
         table[key] = value
     return tomlkit.dumps(document)
 
 
-def save_setup(path: Path, changes: Changes, *, otherwise: str = "") -> None:
-    """A file that is not there yet starts from the text ``otherwise``. What would not open is not written."""
-    exists = path.exists()
-    text = edited(read_text(path, SetupError) if exists else otherwise, changes)
-    before = path.read_bytes() if exists else b""
+def save_setup(path: Path, changes: Changes, *, start: str | None = None) -> None:
+    """Change the file, or else the text ``start``. What would not open is not written."""
+    text = edited(read_text(path, SetupError) if start is None else start, changes)
+    before = path.read_bytes() if start is None else b""
     data = (text.replace("\n", "\r\n") if b"\r" in before else text).encode()
     data = codecs.BOM_UTF8 + data if before.startswith(codecs.BOM_UTF8) else data
     trial = scratch_path(path.parent)  # beside it, since its paths start there

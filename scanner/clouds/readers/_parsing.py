@@ -40,7 +40,8 @@ def from_columns(columns: Mapping[str, Array], faces: Array | None = None) -> Ge
         whole = (names for names in map(str.split, choices) if all(name in columns for name in names))
         return next((np.stack([columns[name] for name in names], axis=1) for names in whole), None)
 
-    return Geometry(stacked("x y z"), faces, stacked(*_COLORS), stacked(*_NORMALS), columns.get("sigma"))
+    vectors = stacked(*_COLORS), stacked(*_NORMALS)
+    return Geometry(stacked("x y z"), faces, *vectors, columns.get("sigma"), None, columns.get("deviation"))
 
 
 def triangles(corners: Array, counts: Array) -> Array:

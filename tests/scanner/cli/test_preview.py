@@ -3,11 +3,11 @@ import time
 
 import numpy as np
 import pytest
+from scanner.cli._window import Window
 
 import scanner
 from scanner.capture.errors import SpoiledCapture
 from scanner.cli import _preview
-from scanner.cli._window import Window
 from scanner.simulation import default_rig, spheres_scene
 from tests.virtual_display import screenshot, virtual_display
 
