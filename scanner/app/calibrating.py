@@ -127,6 +127,7 @@ class Calibrating:
         poses = self._poses()
         self._tried.append(seen)
         self._seen = None
+        self._session.state.set(board=None)
         with self._session.doing(f"Capturing pose {poses.last_number + 1}: keep the board still"):
             try:
                 poses.capture(self._station.bench)
@@ -146,7 +147,8 @@ class Calibrating:
         rig = bench.renderer.rig if isinstance(bench, SimulatedBench) else standing.rig
         eyes = guide.eyes_of(rig) if rig else guide.guessed_eyes(size)
         self._complete = not standing.missing
-        self._wanted = wanted = guide.pose_for(standing.next_pose, poses.board, eyes, size, poses.last_number)
+        wanted, words = guide.pose_for(standing.next_pose, poses.board, eyes, self._tried)
+        self._wanted = wanted
         outline = wanted and eyes[0][0].project(wanted.apply(guide.corners(poses.board))).round(1).tolist()
         why = {each.name: each.why for each in standing.left_out}
         rows = [
@@ -163,7 +165,7 @@ class Calibrating:
                 "usable": standing.usable,
                 "wanted": WANTED_POSES,
                 "missing": standing.missing,
-                "next": str(standing.next_pose),
+                "next": str(words),
                 "outline": outline,
             }
         )

@@ -15,7 +15,7 @@ Overlay = Literal["none", "clipping", "contrast", "focus"]
 
 _WIDEST = 1280
 _RED = (255, 48, 48)
-_OPACITY = 0.75
+_OPACITY = 0.85
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import is_dataclass
 from typing import Any
 
 
@@ -15,7 +15,7 @@ class State:
 
     def set(self, **values: Any) -> None:
         self._texts.update(
-            {name: json.dumps(v, allow_nan=False, default=asdict) for name, v in values.items()}
+            {name: json.dumps(v, allow_nan=False, default=_plain) for name, v in values.items()}
         )
         for listener in tuple(self.listeners):
             listener()
@@ -25,3 +25,7 @@ class State:
         fresh = {name: text for name, text in self._texts.copy().items() if sent.get(name) is not text}
         sent.update(fresh)
         return [f'"{name}":{text}' for name, text in fresh.items()]
+
+
+def _plain(value: Any) -> Any:
+    return vars(value) if is_dataclass(value) else list(value)

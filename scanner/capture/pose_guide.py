@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from calibration.boards import Board, Detection
 from calibration.lens import Lens
@@ -15,6 +17,7 @@ from calibration.transform import Transform
 Eye = tuple[Lens, Transform | None]  # a lens, and its pose unless it is the first camera
 
 _TILT_DEG, _ROLL_DEG = 30.0, 12.0
+_PLACES, _CELLS = 25, 96  # that are tried, and that are counted, along each side of the picture
 _FILLS = 0.55  # of the picture's width
 _USUAL_FOCAL_LENGTH = 1.5  # widths of the picture
 _STILL_PX, _STILL_S = 0.5, 1.5  # in each 1000 px of the picture's width
@@ -49,23 +52,39 @@ def corners(board: Board) -> Floats:
 
 
 def pose_for(
-    wanted: NextPose, board: Board, eyes: Sequence[Eye], size: tuple[int, int], number: int
-) -> Transform | None:
-    """As far towards the wanted part of the picture as every lens still sees all of the board.
+    wanted: NextPose, board: Board, eyes: Sequence[Eye], earlier: Sequence[Detection]
+) -> tuple[Transform | None, NextPose]:
+    """The tilt that is wanted, where it covers the most that is new and every lens sees all of the board.
 
-    Each ``number`` rolls it differently, so that no two poses are the same.
+    The roll changes with the number of ``earlier`` poses, so that no two are the same. Also gives the words.
     """
     camera, outline, (right, down) = eyes[0][0], corners(board), TILTS[wanted.edge]
-    rotation = np.asarray(cv2.Rodrigues(np.radians(_TILT_DEG) * np.array([-down, right, 0.0]))[0], float)
-    rotation = rotation @ cv2.Rodrigues(np.radians([0, 0, _ROLL_DEG * np.sin(2.4 * number)]))[0]
+    size = np.array(camera.size)
+    turns = _TILT_DEG * np.array([-down, right, 0.0]), [0, 0, _ROLL_DEG * np.sin(2.4 * len(earlier))]
+    rotation = np.matmul(*(np.asarray(cv2.Rodrigues(np.radians(turn))[0], float) for turn in turns))
     distance_mm = wanted.distance_mm or camera.fx * np.ptp(outline[:, 0]) / (_FILLS * size[0])
-    share = 0.5 + np.linspace(0.5, 0, 50)[:, None] * (wanted.column - 1, wanted.row - 1)
-    rays, turned = camera.unproject(share * size), (outline - outline.mean(axis=0)) @ rotation.T
+    steps = np.linspace(-1, 1, _PLACES) * (0.45 if eyes[1:] else 0.08)  # the middle is surely lit
+    shares = 0.5 + np.array(sorted(product(steps, steps), key=lambda place: np.hypot(*place)))
+    rays, middle = camera.unproject(shares * size), rotation @ outline.mean(axis=0)
     for farther in 1.08 ** np.arange(20):
-        middles = rays * distance_mm * farther
-        if (fits := in_view(eyes, turned + middles[:, None])).any():
-            return Transform(rotation, middles[fits.argmax()] - rotation @ outline.mean(axis=0))
-    return None
+        places = rays * distance_mm * farther - middle
+        fitting = np.flatnonzero(in_view(eyes, outline @ rotation.T + places[:, None]))
+        if len(fitting) >= _PLACES:  # with room to move
+            old = _cells([each.pixels for each in earlier], size)
+            seen = (camera.project(board.points @ rotation.T + places[each]) for each in fitting)
+            best = fitting[np.argmax([np.sum(_cells([each], size) > old) for each in seen]) if earlier else 0]
+            column, row = np.digitize(shares[best], (0.42, 0.58)).tolist()
+            said = NextPose(wanted.edge, row, column, wanted.distance_mm and float(distance_mm * farther))
+            return Transform(rotation, places[best]), said
+    return None, wanted
+
+
+def _cells(poses: Sequence[Floats], size: Floats) -> NDArray[np.uint8]:
+    """A coarse picture, which is 1 within each pose's features."""
+    picture = np.zeros((_CELLS, _CELLS), np.uint8)
+    for pixels in poses:
+        cv2.fillConvexPoly(picture, cv2.convexHull((pixels / size * _CELLS).astype(np.int32)), (1,))
+    return picture
 
 
 def apart_px(one: Detection, other: Detection) -> float:
