@@ -24,6 +24,7 @@ nav:
       - tutorial.md
   - How-to guides:
       - how-to/install.md
+      - how-to/app.md
       - how-to/industrial-camera.md
       - how-to/connect-a-lightcrafter.md
       - how-to/find-a-fault.md

@@ -21,7 +21,7 @@ CANNOT_RUN = re.compile(r"# needs (hardware|a display|a cluster|the data set)$")
 EDIT = re.compile(r"# In (\S+\.toml)\n")  # begins a TOML block whose keys the reader puts into that file
 HARDWARE = re.compile(
     r"BaslerCamera|GenICamCamera|Webcam|ScreenProjector|VideoCapture|draw_geometries|\.view\("
-    r"|^scanner view |--scheduler|\b(?!127\.)\d+\.\d+\.\d+\.\d+"
+    r"|^scanner (view|app) |--scheduler|\b(?!127\.)\d+\.\d+\.\d+\.\d+"
 )
 
 

@@ -35,9 +35,9 @@ def inside(name: str, *, deep: bool = True) -> Path:
 
 
 def output(name: str) -> Path:
-    if (path := inside(name)) == Path():
+    if inside(name, deep=False) == Path():
         raise OutputError("That is the working folder itself. Give a name inside it.")
-    return path
+    return inside(name)
 
 
 def agreed_to_replace(session: Session, path: Path) -> bool:

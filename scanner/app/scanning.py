@@ -12,6 +12,7 @@ from scanner.app.station import Station
 from scanner.app.subject import Subject
 from scanner.app.viewing import Viewing
 from scanner.capture import round_folder
+from scanner.capture.errors import SpoiledCapture
 from scanner.capture.round_preview import RoundPreview
 from scanner.errors import OutputError
 from scanner.inputs.recordings import cloud_of, load
@@ -57,15 +58,15 @@ class Scanning:
         session.echo(
             Echo(python, self._station.scan_command("--views", views, "--out", path, *["--force"] * force))
         )
-        preview, shown = RoundPreview(None), 0
+        preview, shown = RoundPreview(), 0
 
         def show(view: Path, angle_deg: float) -> None:
             nonlocal shown
             so_far = preview.add(cloud_of(load(view, rig=rig), bench.cleaning), angle_deg)
             shown += 1
-            title = f"{path.name}, up to {angle_deg:.0f}°"
+            title = f"{path.name} up to {angle_deg:.0f}°, roughly placed"
             if len(so_far):  # the first view has its room, so the second is framed afresh
-                self._viewing.show(Subject(title, so_far), live=True, follows=shown > 2)
+                self._viewing.show(Subject(title, so_far, rough=True), live=True, follows=shown > 2)
 
         with session.doing("Starting the round"):
             done = bench.scan_views(views, path, force=force, progress=session.tell, on_view=show)
@@ -84,7 +85,16 @@ class Scanning:
         return False
 
     def _clouds(self) -> Steps:
-        with closing(self._station.bench.stream()) as clouds:
-            for number, cloud in enumerate(clouds, 1):
-                self._viewing.show(Subject(f"Live scan {number}", cloud), live=True, follows=number > 1)
+        number = 0
+        while True:
+            try:
+                with closing(self._station.bench.stream()) as clouds:
+                    for cloud in clouds:
+                        number += 1
+                        self._viewing.show(
+                            Subject(f"Live scan {number}", cloud), live=True, follows=number > 1
+                        )
+                        yield
+            except SpoiledCapture as error:  # usual while the object is being moved
+                self._session.notify(str(error), "plain")
                 yield

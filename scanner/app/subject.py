@@ -27,6 +27,7 @@ Shape = Cloud | Points | Mesh
 _MODES = {"shape": 0, "shading": 1}  # of the viewer's shaders
 _LIT_COLOURS = 3
 _SAMPLE = 100_000
+_ROOM = 1.12  # round a scan, for the buttons that lie over the view
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Subject:
     options: Mapping[str, Any] = field(default_factory=dict)
     source: tuple[str | Path, ...] | None = None
     deviation: NDArray[np.float32] | None = None
+    rough: bool = False
+    """Its views are placed only well enough to look at."""
 
 
 def places(shape: Shape) -> NDArray[np.float32]:
@@ -65,7 +68,10 @@ def colourings(shape: Shape, deviation: NDArray[Any] | None) -> list[Colouring]:
 
 
 def framing_of(shape: Shape) -> viewer.Framing:
-    return viewer.scan_framing(shape) if isinstance(shape, Cloud) else viewer.shape_framing(shape)
+    if not isinstance(shape, Cloud):
+        return viewer.shape_framing(shape)
+    tight = viewer.scan_framing(shape)
+    return replace(tight, radius=tight.radius * _ROOM, eye=tight.eye / _ROOM)
 
 
 def drawn(
@@ -103,15 +109,13 @@ def _painted(values: NDArray[Any], colours: str, label: str) -> tuple[Any, Any]:
 
 
 def _with_holes(cloud: Cloud) -> Cloud:
-    """Every hole gets a point on its pixel's ray. The unlit surround is no hole."""
+    """Every hole gets a point on its pixel's ray. The unlit surround and what was cropped are no holes."""
     from scipy import ndimage
 
-    unlit = np.isin(cloud.reasons, (Reason.SHADOW, Reason.REMOVED))
-    shown = ndimage.binary_fill_holes(~unlit) & (cloud.reasons != Reason.REMOVED)
+    had_points = cloud.measured | (cloud.reasons == Reason.REMOVED)
+    rows, columns = ndimage.distance_transform_edt(~had_points, return_distances=False, return_indices=True)
+    shown = ndimage.binary_fill_holes(cloud.reasons != Reason.SHADOW) & cloud.measured[rows, columns]
     holes = np.nonzero(shown & ~cloud.measured)
-    rows, columns = ndimage.distance_transform_edt(
-        ~cloud.measured, return_distances=False, return_indices=True
-    )
     xyz, beside = cloud.xyz.copy(), cloud.xyz[rows[holes], columns[holes]]
     if cloud._camera is not None and len(beside):
         on_rays = cloud._camera.unproject(np.column_stack(holes[::-1]).astype(float)) * beside[:, 2:]

@@ -129,7 +129,11 @@ class Viewing:
             "report": True,
             "recording": subject.recording is not None and subject.source is None,
         }
-        return [kind for kind, possible in kinds.items() if possible and subject.deviation is None]
+        return [
+            kind
+            for kind, possible in kinds.items()
+            if possible and subject.deviation is None and not subject.rough
+        ]
 
     def _keep(self, box: list[float] | None, *, reframe: bool = False) -> None:
         shape = self._shown().shape

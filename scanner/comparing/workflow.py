@@ -1,6 +1,7 @@
 """`compare`: from a scan and a model to their deviations."""
 
 import json
+import os
 import warnings
 from dataclasses import replace
 from os import PathLike as OsPath
@@ -154,6 +155,8 @@ def _fit_notes(placed: Alignment, model: Model, off_rim: int, far: int, reach: f
 
 
 def _read_pose(path: PathLike) -> Transform:
+    if not isinstance(path, str | os.PathLike):
+        raise ComparisonError(f"A pose is a Transform or a file, not {type(path).__name__}.")
     if path == "identity":
         return Transform(np.eye(3), np.zeros(3))
     protect({Path(path): "a pose"})

@@ -22,8 +22,9 @@ def edited(text: str, changes: Changes) -> str:
         table: Any = document
         for name in tables:
             table = table.setdefault(name, tomlkit.table())
-        if tables == ["simulation", "projector"]:  # which a simulation has even without this table
-            table.setdefault("driver", PROJECTORS.default)
+        if tables == ["simulation", "projector"] and not table:  # spell out the one that it had anyway
+            table.update(driver=PROJECTORS.default, host="127.0.0.1")
+            table.add(tomlkit.nl())
         if key == "rig" and isinstance(table.get(key), Mapping):  # its unit and keys were the old file's
             del table[key]
         table[key] = value

@@ -23,6 +23,8 @@ for (const button of all("button[data-action]")) {
 
 for (const form of all("aside form")) {
   form.addEventListener("submit", (event) => event.preventDefault());
+  // Enter also frees the keys below.
+  form.addEventListener("keyup", ({ key, target }) => key === "Enter" && target.matches("input") && target.blur());
   if (!form.dataset.action) continue;
   form.addEventListener("input", ({ target }) => { target.dataset.edited = "yes"; });
   form.addEventListener("instant" in form.dataset ? "change" : "submit", () => submit(form));

@@ -1,15 +1,11 @@
 import re
-import time
 
-import numpy as np
 import pytest
-from scanner.cli._window import Window
 
 import scanner
 from scanner.capture.errors import SpoiledCapture
 from scanner.cli import _preview
 from scanner.simulation import default_rig, spheres_scene
-from tests.virtual_display import screenshot, virtual_display
 
 
 @pytest.fixture
@@ -28,26 +24,14 @@ def test_without_a_display_each_camera_has_a_line_of_text(tmp_path, run_cli, no_
 
 
 def test_a_spoiled_view_does_not_end_the_preview(monkeypatch, capsys, no_display):
-    look, faults = _preview._look, [SpoiledCapture("It moved.")]
+    look, faults = _preview.look, [SpoiledCapture("It moved.")]
 
     def shaky(*args):
         if faults:
             raise faults.pop()
         return look(*args)
 
-    monkeypatch.setattr(_preview, "_look", shaky)
+    monkeypatch.setattr(_preview, "look", shaky)
     with scanner.simulated(scene=spheres_scene(), rig=default_rig((160, 120))) as bench:
         _preview.run_preview(bench, updates=2)
     assert re.search(r"It moved\.\nfocus \d", capsys.readouterr().err)
-
-
-def test_the_window_shows_its_picture():
-    with virtual_display("320x240"):
-        window, deadline = Window(), time.monotonic() + 30
-        try:
-            window.show(np.full((60, 80, 3), (10, 200, 90), np.uint8))
-            while (screenshot() == (90, 200, 10)).all(axis=2).sum() < 60 * 80:
-                assert not window.failed and not window.dismissed and time.monotonic() < deadline
-                time.sleep(0.05)
-        finally:
-            window.close()

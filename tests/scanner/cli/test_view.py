@@ -1,13 +1,9 @@
-import signal
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
 import scanner
-from tests.virtual_display import screenshot, virtual_display
 
 TINY = Path(__file__).parents[3] / "datasets/simulated-format-1"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs X")
@@ -30,7 +26,7 @@ def test_no_display_is_one_clear_error(run_cli, cloud, monkeypatch):
 
 
 def test_bad_files_are_named(run_cli, cloud, monkeypatch):
-    monkeypatch.setattr("scanner.cli._window.has_display", lambda: True)
+    monkeypatch.setattr("scanner.cli._browser.has_display", lambda: True)
     cloud.write_bytes(cloud.read_bytes()[:5000])
     for path, cause in (
         (cloud, "cut short"),
@@ -42,20 +38,3 @@ def test_bad_files_are_named(run_cli, cloud, monkeypatch):
         assert run.exit_code == 1
         assert path.name in run.output
         assert cause in run.output
-
-
-@linux_only
-def test_the_window_shows_the_cloud_until_interrupted(cloud):
-    command = [sys.executable, "-m", "scanner", "view", cloud]
-    with virtual_display("1200x900"), subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as viewer:
-        try:
-            assert any("Drag to turn" in line for line in viewer.stderr)
-            for _ in range(200):
-                if shown := 0.005 < (screenshot()[..., 1] > 80).mean() < 0.5:
-                    break
-                time.sleep(0.05)
-            assert shown
-            viewer.send_signal(signal.SIGINT)
-            assert viewer.wait(20) == 1
-        finally:
-            viewer.kill()

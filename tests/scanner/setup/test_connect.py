@@ -110,7 +110,7 @@ def test_scan_writes_a_recording_and_its_cloud_and_replaces_them_only_by_force(r
 
 def test_only_a_preview_goes_without_a_folder(run_cli, tmp_path, monkeypatch):
     previewed = []
-    monkeypatch.setattr("scanner.cli._preview.run_preview", previewed.append)
+    monkeypatch.setattr("scanner.cli._preview.run_preview", lambda bench, config: previewed.append(bench))
     path = written(tmp_path, SMALL)
     assert run_cli("scan", "--config", path).exit_code == 2
     assert run_cli("scan", "--config", path, "--preview").exit_code == 0
