@@ -44,7 +44,7 @@ def _mark(
 ) -> None:
     height, width = coordinate.shape
     middle, half = (extent - f32(1)) / f32(2), extent / f32(2)
-    inner, pixel = half - f32(_WIDEST) * extent, 1 / np.abs(per_unit).max()
+    inner, pixel = half - f32(_WIDEST) * extent, 1 / max(abs(per_unit[0]), abs(per_unit[1]))
     for y in range(first, end):
         row, near = coordinate[y], np.int32(0)
         for x in range(width):

@@ -1,24 +1,30 @@
 """Keep compiled kernels on disk: under a name that changes with what they are made of, and quick to load."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numba
 
 from patterns.shared.kernel_stamp import stamp
 
-_CHECKED_VERSIONS = {(0, 68)}
+_CHECKED = tuple(numba.version_info.short) in {(0, 68)} and not numba.config.DISABLE_JIT
 
 
 def dispatcher(function: Callable[..., object], options: Mapping[str, Any]) -> Any:
+    jit = partial(numba.njit, no_cfunc_wrapper=True, **options)
+    if _CHECKED:
+        from patterns.shared.kernel_compiler import LeanCompiler
+
+        jit = partial(jit, pipeline_class=LeanCompiler)
     if not options.get("cache"):
-        return numba.njit(**options)(function)
+        return jit()(function)
     # Numba renews a cached kernel only when the kernel's own file changes, or its name.
     function.__qualname__ += f"_{stamp(function, options)}"
     try:
-        return _load_quickly(numba.njit(**options)(function))
+        return _load_quickly(jit()(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return numba.njit(**{**options, "cache": False})(function)
+        return jit(cache=False)(function)
 
 
 def _load_quickly(dispatcher: Any) -> Any:
@@ -28,7 +34,7 @@ def _load_quickly(dispatcher: Any) -> Any:
     than a whole reconstruction. Finished machine code needs only numba's runtime. This leans on numba's
     internals, so it is used only with the versions that it was checked against; others just start slower.
     """
-    if tuple(numba.version_info.short) not in _CHECKED_VERSIONS or numba.config.DISABLE_JIT:
+    if not _CHECKED:
         return dispatcher
     from numba.core.runtime import rtsys
 
