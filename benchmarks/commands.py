@@ -25,7 +25,12 @@ QUICK = (
 )
 GROWING = {
     "scan, simulated": "scan --config simulated.toml --out scan --force",
+    "doctor, simulated": "doctor --config simulated.toml",
     "inspect": "inspect scan",
+    "reconstruct": "reconstruct scan --out cloud.ply",
+    "batch": "batch scan --out clouds --force",
+    "clean": "clean cloud.ply --remove-outliers --remove-backdrop --out clean.ply",
+    "mesh": "mesh cloud.ply --out mesh.stl",
     "convert": "convert scan --out copy --force",
     "verify": "verify scan/cloud.ply",
     "report of a recording": "report scan --out page.html",
