@@ -62,7 +62,8 @@ def widen_sigma(images: AxisImages, quality: Quality, sensor: Sensor, steps: int
     scaled, shifted = (median(abs(each - median(each))) for each in misfits)
     if scaled < shifted:
         np.multiply(images.sigma, np.float32(factor), out=images.sigma)
-    else:
+    else:  # a tile's sigma is mostly that of its worst pixels, and the excess is still to be applied
+        added = (factor**2 - 1) * median(tiles(images.sigma)) ** 2
         np.square(images.sigma, out=images.sigma)
         np.sqrt(np.add(images.sigma, np.float32(added), out=images.sigma), out=images.sigma)
     return factor

@@ -20,6 +20,8 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
 class _HelperLibrary(_KernelLibrary):
     """A helper runs only as part of its callers, so it is optimised there and needs no machine code."""
 
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         self._finalized = True
         self._get_module_for_linking()  # which is remembered

@@ -8,7 +8,6 @@ from typing import Any
 
 from patterns.errors import ScannerError
 from patterns.shared.checks import check_whole
-from scanner.app.echo import Echo
 from scanner.app.live_picture import Overlay, Zoom, live_picture
 from scanner.app.session import Session, Steps
 from scanner.app.station import Chosen, Station
@@ -36,7 +35,7 @@ class Aiming:
 
     def start(self) -> None:
         self._session.repeat("aim", self._looks())
-        self._echo()
+        self._station.echo(f"bench.exposure_us = {self._station.bench.exposure_us!r}", "--preview")
 
     def project(self, shown: Shown) -> None:
         self._shown = shown
@@ -72,12 +71,14 @@ class Aiming:
             light = self._station.present().light
         finally:
             self._station.try_out(before)
-        self._change(
-            exposure_us=times if times[1:] else times[0], **{"light": light} if light != before.light else {}
-        )
+        self._change(exposure_us=times if times[1:] else times[0], light=light)
 
     def light(self, colour: Colour, current: int) -> None:
-        self._change(light=(colour, current))
+        if (bench := self._station.bench).exposure_us != "auto":
+            self._change(light=(colour, current))
+            return
+        self._change(light=(colour, current), exposure_us=aiming_exposure_us(bench))
+        self._session.notify("The exposure is now fixed, since an automatic one also sets the LED.", "fair")
 
     def _change(self, **settings: Any) -> None:
         """They hold only if a picture can be taken with them, which the safety gate judges."""
@@ -141,9 +142,3 @@ class Aiming:
                 "camera": self._camera,
             }
         )
-
-    def _echo(self) -> None:
-        now = self._station.present()
-        light = now.light and 'led = "{}"\nled_current = {}'.format(*now.light)
-        python = f"bench.exposure_us = {now.exposure_us!r}"
-        self._session.echo(Echo(python, self._station.scan_command("--preview"), light))

@@ -4,6 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from scanner.app.station import Station
 from scanner.calibrating.result import CalibrationResult
 from scanner.calibrating.workflow import PoseWarning, calibrate
 from scanner.capture import pose_guide as guide
-from scanner.capture.board_poses import WANTED_POSES, PoseFolder, assess
+from scanner.capture.board_poses import WANTED_POSES, PoseFolder, assess, noted_board
 from scanner.capture.errors import SpoiledCapture, TimingError
 from scanner.capture.live_view import aiming_exposure_us, look
 from scanner.reports.result_pages import calibration_page
@@ -56,14 +57,24 @@ class Calibrating:
             self._session.repeat("calibrate", self._looks())
 
     def choose_board(self, board: str, folder: str) -> None:
+        """A folder that is newly chosen brings its own board."""
         chosen, path = parse_board(board), output(folder)
+        noted = noted_board(path)
+        if noted and chosen == self._board and (self._held is None or self._held.folder != path):
+            chosen = noted
         with self._session.doing("Looking at the poses so far"):
-            self._held = held = PoseFolder(path, chosen)
-        self._board, self._folder = chosen, folder
+            held = PoseFolder(path, chosen)
+        if held.paths and noted and noted != chosen:
+            self._session.ask(
+                f"The poses in {path} were taken with {noted}. Read them as {chosen}?", "Read them so"
+            )
+            held.note_board()
+        self._held, self._board, self._folder = held, chosen, folder
         self._tried = [each.detection for each in held.seen if isinstance(each, View)]
         if held.paths:
+            doubt = "" if noted else f" Check that their board is {chosen}: a wrong pitch would not show."
             moved = "If a lens or a device has been moved since, choose an empty folder."
-            self._session.notify(f"Going on from the poses in {path}. {moved}", "fair")
+            self._session.notify(f"Going on from the poses in {path}.{doubt} {moved}", "fair")
         self._session.echo(Echo(None, command("board", "--board", chosen, "--out", "board.pdf")))
         self._publish_choices()
         self.more_poses()
@@ -100,7 +111,9 @@ class Calibrating:
             self._result = result = calibrate(poses.paths, poses.board, progress=self._session.tell)
             page = calibration_page(result, poses.board)
         self._session.repeat(None)
-        self._session.state.set(calibration=page)
+        self._session.state.set(
+            calibration=replace(page, figures={"Board": str(poses.board), **page.figures})
+        )
         python = f"result = scanner.calibrate({quoted(poses.folder)}, {str(poses.board)!r})"
         self._session.echo(Echo(python, self._command(Path("rig.json"))))
 
@@ -135,8 +148,7 @@ class Calibrating:
                 self._session.notify(f"That pose failed. {error}", "fair")
                 return
             path = poses.paths[-1]
-            same = self._station.scan_command("--axes", "xy", "--out", path)
-            self._session.echo(Echo(f"bench.capture({quoted(path)}, axes='xy')", same))
+            self._station.echo(f"bench.capture({quoted(path)}, axes='xy')", "--axes", "xy", "--out", path)
             self._assess()
 
     def _assess(self) -> None:

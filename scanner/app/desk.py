@@ -18,7 +18,7 @@ from scanner.capture.bench import Bench
 
 Tab = Literal["aim", "calibrate", "scan", "open"]
 
-_LOOKING = {"overlay", "zoom", "camera", "colour", "mark", "tab", "resume"}  # these leave the notices up
+_LOOKING = {"overlay", "zoom", "camera", "colour", "mark", "resume"}  # these leave the notices up
 
 
 class Desk:
@@ -74,9 +74,14 @@ class Desk:
             raise
         self.station.close()
 
-    def request(self, name: object, values: object) -> None:
-        """From any thread."""
-        self.session.submit(lambda: self._act(name, values))
+    def request(self, name: object, values: object, failures: object = None) -> None:
+        """From any thread. It is dropped if there have been more ``failures`` than its sender knew of.
+
+        A click sends both the field that it leaves and its own action, which must not run on the old value.
+        """
+        self.session.submit(
+            lambda: self._act(name, values) if failures in (None, self.session.failures) else None
+        )
 
     def tab(self, tab: Tab) -> None:
         if tab not in self._starts:
@@ -112,6 +117,8 @@ class Desk:
         if name not in _LOOKING:
             self.session.clear_notices()
         action(**values)
+        if name == "save" and self._tab == "open":
+            self.resume()
 
 
 def _fits(value: object, kind: Any) -> bool:

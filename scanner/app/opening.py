@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from calibration.files import as_rig
+from patterns.errors import ScannerError
 from patterns.shared.guard import check_inside
 from scanner.app.echo import Echo, command, quoted
 from scanner.app.folder import inside, listing
@@ -33,6 +34,13 @@ def subject_of(path: Path, options: Mapping[str, Any]) -> Subject:
     return Subject(title, clean(shape), deviation=shape.deviation if shape.faces is None else None)
 
 
+def _number(text: str) -> float | None:
+    try:
+        return float(text) if text.strip() else None
+    except ValueError:
+        raise ScannerError(f"{text} is not a number. Write it as in 2.5.") from None
+
+
 class Opening:
     def __init__(self, session: Session, viewing: Viewing) -> None:
         self._session, self._viewing, self._folder = session, viewing, Path()
@@ -49,15 +57,29 @@ class Opening:
         ]
         self._session.state.set(files={"trail": trail, "entries": entries})
 
-    def open(self, name: str, rig: str = "", projector: str = "", unit: str = "") -> None:
+    def open(
+        self,
+        name: str,
+        rig: str = "",
+        layout: str = "",
+        projector: str = "",
+        cell: str = "",
+        period: str = "",
+        unit: str = "",
+    ) -> None:
         """Of the other values, those are used that apply to what is opened."""
         path = inside(name)
-        typed = {"rig": rig and str(inside(rig)), "projector": projector, "unit": unit}
+        typed: dict[str, Any] = {
+            key: text and str(inside(text)) for key, text in (("rig", rig), ("layout", layout))
+        }
+        typed |= {"projector": projector, "cell": _number(cell), "period": _number(period), "unit": unit}
         options = applicable(path, {key: value for key, value in typed.items() if value})
         flags = [word for key, value in options.items() for word in (f"--{key}", value)]
         with self._session.doing(f"Opening {path}"):
             subject = replace(subject_of(path, options), source=(path, *flags))
             self._viewing.show(subject)
+        if flags:
+            self._session.notify(f"It was read with {' '.join(map(str, flags))}.", "fair")
         call = ", ".join([quoted(path), *(f"{key}={value!r}" for key, value in options.items())])
         python = f"cloud = scanner.clean({call})"
         if subject.recording:

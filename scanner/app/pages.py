@@ -23,6 +23,8 @@ class Pages:
         self._numbers, self._controller = itertools.count(1), 0
         self._count, self._left_at = 0, 0.0
         self.visited = False
+        self.stopped = False
+        """Stop is the last thing that was pressed."""
         self._state.set(controller=0)
 
     @property
@@ -47,7 +49,9 @@ class Pages:
                     message = json.loads(event["text"])
                     if message["action"] == "shown":
                         shown.set()
-                    elif not self._heard(number, message["action"], message.get("values", {})):
+                    elif not self._heard(
+                        number, message["action"], message.get("values", {}), message.get("failures")
+                    ):
                         own.set(refused="Another page controls the bench. Take control first.")
         finally:
             sending.cancel()
@@ -57,7 +61,8 @@ class Pages:
                 self._desk.session.stop()
                 self._hand_to(0)
 
-    def _heard(self, number: int, action: Any, values: Any) -> bool:
+    def _heard(self, number: int, action: Any, values: Any, failures: Any) -> bool:
+        self.stopped = action == "stop"
         if action == "stop":  # anyone may put the light out
             self._desk.session.stop()
         elif action == "take_control":
@@ -67,7 +72,7 @@ class Pages:
         elif action == "answer":
             self._desk.session.answer(values["number"], values["agreed"] is True)
         else:
-            self._desk.request(action, values)
+            self._desk.request(action, values, failures)
         return True
 
     def _hand_to(self, number: int) -> None:

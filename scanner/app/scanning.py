@@ -12,7 +12,7 @@ from scanner.app.station import Station
 from scanner.app.subject import Subject
 from scanner.app.viewing import Viewing
 from scanner.capture import round_folder
-from scanner.capture.errors import SpoiledCapture
+from scanner.capture.errors import SpoiledCapture, Stopped
 from scanner.capture.round_preview import RoundPreview
 from scanner.errors import OutputError
 from scanner.inputs.recordings import cloud_of, load
@@ -26,9 +26,9 @@ class Scanning:
         bench = self._station.bench
         make_sequence(bench._projector.mirrors, codec, axes=bench.axes)
         self._station.choose(codec=codec)
-        self._session.echo(Echo(f"bench.codec = {codec!r}", self._station.scan_command("--out", "scan")))
+        self._station.echo(f"bench.codec = {codec!r}", "--out", "scan")
         if self._session.activity == "stream":
-            self.stream()
+            self._session.repeat("stream", self._clouds())
 
     def scan(self) -> None:
         session, bench = self._session, self._station.bench
@@ -42,9 +42,13 @@ class Scanning:
             )
         cleaning = ", **bench.cleaning" if bench.cleaning else ""
         python = f"recording = bench.capture()\ncloud = scanner.reconstruct(recording{cleaning})"
-        session.echo(Echo(python, self._station.scan_command("--out", "scan")))
+        self._station.echo(python, "--out", "scan")
 
     def stream(self) -> None:
+        """Start it, or end it."""
+        if self._session.activity == "stream":
+            self._session.repeat(None)
+            return
         self._session.repeat("stream", self._clouds())
         self._session.echo(Echo("for cloud in bench.stream(10):\n    print(cloud)"))
 
@@ -55,9 +59,7 @@ class Scanning:
         check_whole("The number of views", views, 3, 360)
         force = self._starts_again(path, views)
         python = f"cloud = bench.scan_views({views}, {quoted(path)}{', force=True' * force}).cloud"
-        session.echo(
-            Echo(python, self._station.scan_command("--views", views, "--out", path, *["--force"] * force))
-        )
+        self._station.echo(python, "--views", views, "--out", path, *["--force"] * force)
         preview, shown = RoundPreview(), 0
 
         def show(view: Path, angle_deg: float) -> None:
@@ -69,7 +71,13 @@ class Scanning:
                 self._viewing.show(Subject(title, so_far, rough=True), live=True, follows=shown > 2)
 
         with session.doing("Starting the round"):
-            done = bench.scan_views(views, path, force=force, progress=session.tell, on_view=show)
+            try:
+                done = bench.scan_views(views, path, force=force, progress=session.tell, on_view=show)
+            except Stopped:
+                session.notify(
+                    f"The round was stopped. To go on, scan {views} views into {path} again.", "fair"
+                )
+                raise
             cloud, model = path / round_folder.CLOUD_NAME, path / round_folder.MODEL_NAME
             self._viewing.show(Subject(path.name, done.cloud, source=(cloud,)))
         session.notify(f"Saved every view in {path}, and {cloud.name} and {model.name}.")
@@ -78,6 +86,12 @@ class Scanning:
         try:
             taken = round_folder.begin(path, views, force=False).taken
         except OutputError:
+            if (begun := round_folder.read(path)) and not begun.finished and begun.views != views:
+                held = f"{path} holds {begun.taken} of {begun.views} views."
+                self._session.ask(
+                    f"{held} To go on with them, cancel and ask for {begun.views}.", "Replace them"
+                )
+                return True
             round_folder.begin(path, views, force=True)
             return agreed_to_replace(self._session, path)
         if taken:

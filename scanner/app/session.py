@@ -38,6 +38,7 @@ class Session:
         """All that work may read or write. The first is the working folder."""
         self.on_fault: Callable[[DeviceError], object] = lambda _: None
         self.activity: str | None = None
+        self.failures = 0
         self._steps: Steps | None = None
         self._waiting: queue.Queue[Work] = queue.Queue(_MOST_WAITING)
         self._answers: dict[int, bool] = {}
@@ -45,7 +46,7 @@ class Session:
         self._question = 0
         self._notices: list[dict[str, object]] = []
         self._busy: str | None = None
-        self.state.set(activity=None, busy=None, question=None, notices=[], echo=None)
+        self.state.set(activity=None, busy=None, question=None, notices=[], echo=None, failures=0)
 
     # From any thread
 
@@ -140,6 +141,10 @@ class Session:
     def _warned(self, message: object, *_: object, **__: object) -> None:
         self.notify(str(message), "fair")
 
+    def _undone(self) -> None:
+        """Every page then fills its fields again with what really holds."""
+        self.state.set(failures=self.failures)
+
     def _compiling(self) -> None:
         self._busy = "Compiling for this machine, which is needed only once"
         self.state.set(busy=self._busy)
@@ -162,9 +167,11 @@ class Session:
             with guarding(), confined(*self.places), announce_compiling(self._compiling):
                 work()
         except Stopped:
-            pass
+            self._undone()
         except ScannerError as error:
             self.notify(str(error), "poor")
+            self.failures += 1
+            self._undone()
             if isinstance(error, DeviceError) and not isinstance(error, SpoiledCapture | TimingError):
                 self.repeat(None)
                 self.on_fault(error)

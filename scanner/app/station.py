@@ -43,6 +43,7 @@ class Station:
         self._session, self.config, self._simulate, self._lent = session, config, simulate, lent
         self._bench: Bench | None = None
         self._chosen = Chosen()
+        self._filed_light: tuple[Colour, int] | None = None
         self.fault: DeviceError | None = None
         session.on_fault = self._failed
         self._publish()
@@ -70,6 +71,7 @@ class Station:
         self._bench._photographer.stopping = self._session.stopping
         if background := self._bench.cleaning.get("background"):
             self._session.places.append(background)
+        self._filed_light = self.present().light
         self._apply(self._chosen)
         self._publish()
 
@@ -89,7 +91,9 @@ class Station:
 
     def choose(self, **settings: Any) -> None:
         self._apply(Chosen(**settings))
-        self._chosen = replace(self._chosen, **settings)
+        light = self.present().light  # an automatic exposure may have changed it
+        own = self.bench.exposure_us != "auto" and light != self._filed_light
+        self._chosen = replace(replace(self._chosen, **settings), light=light if own else None)
         self._publish()
 
     def try_out(self, settings: Chosen) -> None:
@@ -111,19 +115,21 @@ class Station:
         else:
             agreed_to_replace(self._session, path)
             save_setup(path, changes, start=simulated_example())
+        self._filed_light = self._chosen.light or self._filed_light
         self.config, self._chosen = self.config or path, Chosen()
         self._session.echo(Echo(None, setup=lines))
         self._session.notify(f"Saved the settings in {path}.")
         self._publish()
 
-    def scan_command(self, *words: object) -> str | None:
-        """`scanner scan`, with the chosen settings that it has flags for."""
+    def echo(self, python: str, *words: object) -> None:
+        """With `scanner scan` and the chosen settings. Only a set-up file can hold the light."""
         chosen, flags = self._chosen, list[object]()
         if (times := chosen.exposure_us) is not None:
             flags += ["--exposure-us", ",".join(map(str, times)) if isinstance(times, list) else times]
         flags += ["--codec", chosen.codec] if chosen.codec else []
         flags += ["--rig", chosen.rig[0]] if chosen.rig else []
-        return command("scan", "--config", self.config, *flags, *words)
+        light = chosen.light and 'led = "{}"\nled_current = {}'.format(*chosen.light)
+        self._session.echo(Echo(python, command("scan", "--config", self.config, *flags, *words), light))
 
     def _connected(self) -> Bench:
         call = "simulated()" if self.config is None else f"connect({quoted(self.config)})"

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -38,7 +37,7 @@ class Subject:
     shape: Shape
     recording: Recording | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
-    source: tuple[str | Path, ...] | None = None
+    source: tuple[object, ...] | None = None
     deviation: NDArray[np.float32] | None = None
     rough: bool = False
     """Its views are placed only well enough to look at."""

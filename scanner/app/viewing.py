@@ -14,6 +14,7 @@ from scanner.clouds.cloud import Cloud, cloud_points
 from scanner.clouds.export import check_format
 from scanner.clouds.mesh import Mesh
 from scanner.clouds.points import box_corners
+from scanner.clouds.reading import SUFFIXES
 from scanner.inputs.geometry import clean, mesh
 from scanner.reports.geometry_page import shape_figures
 from scanner.reports.scan_page import cloud_figures
@@ -72,7 +73,12 @@ class Viewing:
             raise ScannerError(f"What is shown cannot be saved as a {kind}.")
         if kind == "report":
             check_report_path(path)
-        elif kind != "recording":
+        elif kind == "recording":
+            if path.is_file() or path.suffix.lower() in (*SUFFIXES, ".zip"):
+                raise ScannerError(
+                    f"A recording is a folder, and {path} is the name of a file. Choose another."
+                )
+        else:
             check_format(
                 path, "meshes" if kind == "mesh" else "clouds" if isinstance(shape, Cloud) else "points"
             )
@@ -150,7 +156,7 @@ class Viewing:
         self._kept, self._box = kept, box
         if reframe or self._framing is None:
             self._framing, self._framings = framing_of(kept), self._framings + 1
-        self.mark(None)
+            self.mark(None)
         self._publish()
 
     def _publish(self) -> None:
@@ -162,11 +168,14 @@ class Viewing:
             shape, subject.deviation, colouring, framing, _MOST_WHILE_LIVE if self._live else MOST_POINTS
         )
         axes = places(shape).T
+        figures = cloud_figures(shape) if isinstance(shape, Cloud) else shape_figures(shape)
+        if isinstance(shape, Cloud) and (factor := shape.corrections.get("sigma_factor")):
+            figures["Sigma raised to the scatter"] = f"{factor:.1f} times"
         self._session.state.set(
             drawing=drawing | {"framing": self._framings},
             model={
                 "title": subject.title,
-                "figures": cloud_figures(shape) if isinstance(shape, Cloud) else shape_figures(shape),
+                "figures": figures,
                 "colourings": offered,
                 "colouring": colouring,
                 "box": self._box

@@ -7,19 +7,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from calibration.boards import Board
+from calibration.boards import Board, BoardError, parse_board
 from calibration.lens import Lens
 from calibration.rig import Rig
 from calibration.solver import CalibrationError, Rejected, View, fit_rig
 from calibration.solver.pose_rejection import FEWEST_POSES
 from calibration.solver.values import NextPose
-from patterns.shared.files import cannot_write
+from patterns.shared.files import cannot_write, read_text
 from scanner.calibrating.observations import observe_source
 from scanner.calibrating.sources import Source
 from scanner.capture.bench import Bench
 from scanner.errors import OutputError
+from scanner.files.output import atomic_file
 
 WANTED_POSES = 8
+BOARD_NAME = "board.txt"
 
 _NAME = re.compile(r"pose(\d+)")
 _OPENING_EDGES = ("left", "right", "top")
@@ -63,6 +65,17 @@ def assess(
     return Standing(usable, left_out, tuple(faults), next_pose, rig)
 
 
+def noted_board(folder: Path) -> Board | None:
+    """The board that a folder's poses were taken with, if it says."""
+    if not (path := folder / BOARD_NAME).is_file():
+        return None
+    text = read_text(path, BoardError).strip()
+    try:
+        return parse_board(text)
+    except BoardError as cause:
+        raise BoardError(f"{path} names no board. Correct it or remove it. {cause}") from cause
+
+
 class PoseFolder:
     """The recordings pose01, pose02 and so on. None is ever replaced, so work can be resumed."""
 
@@ -80,7 +93,13 @@ class PoseFolder:
     def capture(self, bench: Bench) -> None:
         path = self.folder / f"pose{self.last_number + 1:02d}"
         bench.capture(path, axes="xy")
+        self.note_board()
         self._observe(path)
+
+    def note_board(self) -> None:
+        """No picture shows a board's pitch, and a wrong one would scale the whole rig."""
+        with atomic_file(self.folder / BOARD_NAME, updates="a text file") as file:
+            file.write(f"{self.board}\n".encode())
 
     def drop(self, path: Path, to: Path) -> Path:
         """Move a pose into another folder, under a name that is free there."""

@@ -29,7 +29,7 @@ def view_folder(folder: Path, index: int) -> Path:
 def begin(folder: Path, views: int, *, force: bool) -> Progress:
     """Where an unfinished round of as many views stands, or else a new one."""
     check_output(OutputError, folder, folder / CLOUD_NAME, folder / MODEL_NAME)
-    found = None if force else _read(folder)
+    found = None if force else read(folder)
     if found is None or found.finished:
         check_free(folder, force)
         if view_folder(folder, views).exists():
@@ -64,7 +64,7 @@ def remove_results(folder: Path) -> None:
             ) from cause
 
 
-def _read(folder: Path) -> Progress | None:
+def read(folder: Path) -> Progress | None:
     if not (path := folder / NOTE_NAME).is_file():
         return None
     with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):

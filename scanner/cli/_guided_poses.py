@@ -9,7 +9,7 @@ import click
 from calibration.boards import Board
 from calibration.files.rigs import load_cameras
 from scanner.capture.bench import Bench
-from scanner.capture.board_poses import WANTED_POSES, PoseFolder, Standing, assess
+from scanner.capture.board_poses import WANTED_POSES, PoseFolder, Standing, assess, noted_board
 from scanner.capture.errors import SpoiledCapture
 from scanner.cli._output import note
 from scanner.setup import connect
@@ -27,6 +27,8 @@ def capture_poses(config: Path, folder: Path, board: Board, intrinsics: Path | N
     with connect(config, with_rig=False) as bench:
         bench.rig = None  # a simulated bench has one regardless
         poses = PoseFolder(folder, board)
+        if poses.paths and (noted := noted_board(folder)) not in (None, board):
+            note(f"Warning: the poses in {folder} were taken with {noted}, and are now read as {board}.")
         if poses.paths:
             note(
                 f"Resuming from {folder}. If a lens or a device has been moved since, "

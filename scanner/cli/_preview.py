@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import click
 import numpy as np
 
 from patterns.errors import ScannerError
@@ -59,6 +60,8 @@ def _in_the_browser(bench: Bench, config: Path | None, lines: "_Lines") -> None:
         note(f"The picture is at {served.address}")
         open_page(served.address)
         desk.run(until=ended)
+        if served.pages.stopped and served.pages.all_left:  # so no scan is to follow
+            raise click.Abort
 
 
 class _Lines:

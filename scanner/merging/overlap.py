@@ -43,7 +43,10 @@ def measure(source: Surface, target: Surface, target_from_source: Transform, tol
     distances, nearest = target.projection.nearest(moved, reach)
     near = np.isfinite(distances)
     points, own_normals, nearest = probes.points[near], probes.normals[near], nearest[near]
-    heights = ((moved[near] - target.points[nearest]) * target.normals[nearest]).sum(axis=1)
+    # Along the mean of the two normals, or else a curved surface would part from itself between its points.
+    between = target.normals[nearest] + own_normals @ target_from_source.rotation.T
+    between /= np.linalg.norm(between, axis=1, keepdims=True).clip(1e-6)
+    heights = ((moved[near] - target.points[nearest]) * between).sum(axis=1)
     normals = target.normals[nearest] @ target_from_source.rotation
 
     # A point beyond the target's rim, or on the far side of a thin wall, is no part of the overlap.

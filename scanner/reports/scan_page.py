@@ -67,7 +67,7 @@ def cloud_figures(cloud: Cloud) -> dict[str, str]:
         size = [float(np.ptp(cloud.xyz[..., axis][main])) for axis in (0, 1)]
         lit = cloud.reasons.size - summary["rejected"]["shadow"]
         figures |= {
-            "Lit pixels measured": f"{summary['points'] / lit:.1%}",
+            "Lit pixels measured": f"{(summary['points'] + summary['rejected']['removed']) / lit:.1%}",
             "Width × height": "{:.0f} × {:.0f} mm".format(*size),
             "Median depth": f"{summary['median_depth_mm']:.1f} mm",
             "Median sigma": f"{summary['median_sigma_mm']:.3f} mm",

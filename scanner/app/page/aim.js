@@ -33,7 +33,7 @@ on("aim", ({ aim }) => {
 
 on("aim_choices", ({ aim_choices: choices }) => Object.entries(choices).forEach(([action, value]) => press(action, value)));
 
-on("bench aim", ({ bench, aim }) => {
+on("bench aim failures", ({ bench, aim }) => {
   if (!bench.open) return;
   const times = [bench.exposure_us].flat(), us = bench.exposure_us === "auto" ? aim?.exposure_us ?? "" : Math.min(...times);
   fill(exposure.exposure_us, us);

@@ -4,7 +4,7 @@ import { on, send } from "./link.js";
 
 const polygon = (points) => shape("polygon", { points: points.join(" ") });
 
-on("board_choices", ({ board_choices: choices }) => {
+on("board_choices failures", ({ board_choices: choices }) => {
   for (const name of ["board", "folder"]) fill(form("choose_board").elements[name], choices[name]);
   form("automatic").elements.on.checked = choices.automatic;
 });

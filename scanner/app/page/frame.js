@@ -68,5 +68,5 @@ on("refused", ({ refused }) => { notify({ text: refused, tone: "plain" }); });
 
 on("echo", ({ echo }) => {
   const rows = [["Command", echo?.command], ["Python", echo?.python], ["Set-up file", echo?.setup]].filter(([, text]) => text);
-  one("#echo").replaceChildren(...rows.flatMap(([name, text]) => [make("span", {}, name), make("code", { title: name }, text)]));
+  one("#echo").replaceChildren(...rows.map(([name, text]) => make("p", {}, make("span", {}, name), make("code", {}, text))));
 });

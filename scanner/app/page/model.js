@@ -23,7 +23,7 @@ function rename() {
 }
 kind.addEventListener("change", rename);
 
-on("model", ({ model }) => {
+on("model failures", ({ model }) => {
   if (!model) return;
   one("#title").textContent = model.title;
   figures(one("#figures"), model.figures);

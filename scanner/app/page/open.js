@@ -4,7 +4,7 @@ import { make, one } from "./dom.js";
 import { on, send } from "./link.js";
 
 const browse = (folder) => () => send("browse", { folder });
-const open = (name) => () => send("open", { name, ...valuesOf(one("#reading")) });
+const open = (name) => () => send("open", { name, ...one("details:has(#reading)").open && valuesOf(one("#reading")) });
 
 // A folder of frames may also hold clouds, so it can be entered as well as opened.
 function entry({ name, path, kind }) {

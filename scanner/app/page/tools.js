@@ -7,7 +7,8 @@ import { afterDrawing, boxWithin, canvas, hand, onScreen, surfaceAt } from "./sp
 const HINTS = {
   measure: "Click two points. Each snaps to the nearest measured one",
   crop: "Drag a rectangle. The smallest box round its points is kept",
-  turn: "Drag to turn · scroll to zoom · shift-drag to move",
+  turn: matchMedia("(pointer: coarse)").matches
+    ? "Drag to turn · two fingers zoom and move" : "Drag to turn · scroll to zoom · shift-drag to move",
 };
 const CLICK_PX = 5;
 const space = one("#space"), ruler = one("#ruler");

@@ -163,3 +163,36 @@ def test_a_table_is_turned_by_hand_at_a_question_and_the_round_can_wait(desk, pa
     assert page.state["model"]["savable"] == []
     page.do("scan_round", views=4, folder="part", answer=False)
     assert any("holds 1 of 4 views" in str(news.get("question")) for news in page.history)
+    page.do("scan_round", views=12, folder="part", answer=False)
+    assert any("cancel and ask for 4" in str(news.get("question")) for news in page.history)
+
+
+def test_the_light_that_is_saved_is_the_one_in_use(work, desk, page):
+    desk.station.bench.exposure_us = "auto"
+    assert "now fixed" in page.do("light", colour="green", current=60)
+    assert "led_current = 60" in page.state["echo"]["setup"]
+    page.do("meter")
+    page.do("save_settings", answer=True)
+    with scanner.connect(work / "bench.toml") as saved:
+        live = desk.station.present()
+        assert (saved.exposure_us, saved._projector.light) == (live.exposure_us, live.light)
+
+
+def test_what_was_asked_before_a_refusal_was_read_is_dropped(page):
+    for action, values in (("codec", {"codec": "none"}), ("scan", {})):
+        page.socket.send(json.dumps({"action": action, "values": values, "failures": 0}))
+    assert "none" in page.do("overlay", overlay="none")
+    assert (page.state["failures"], page.state["model"]) == (1, None)
+
+
+def test_poses_keep_their_board(work, page):
+    page.do("choose_board", board="chessboard:7x5:20", folder="rig-poses")
+    page.until(lambda state: state.get("board") and state["board"]["features"])
+    page.do("capture_pose")
+    page.do("choose_board", board="chessboard:9x6:15", folder="other")
+    page.do("choose_board", board="chessboard:9x6:15", folder="rig-poses")
+    assert page.state["board_choices"]["board"] == "chessboard:7x5:20"
+    for agreed, pitch in ((False, "20"), (True, "19.98")):
+        page.do("choose_board", board="chessboard:7x5:19.98", folder="rig-poses", answer=agreed)
+        assert page.state["board_choices"]["board"] == f"chessboard:7x5:{pitch}"
+        assert (work / "rig-poses/board.txt").read_text() == f"chessboard:7x5:{pitch}\n"

@@ -61,6 +61,9 @@ def test_aim_calibrate_scan_measure_and_save(work, address, browse, monkeypatch)
 
     tab.click("#tabs >> text=Calibrate")
     tab.wait_for_selector("#outline polygon")
+    type_in(tab, "board", "chessboard:7x5:20,5")
+    tab.wait_for_function("() => document.querySelector('[name=board]').value == 'chessboard:9x6:15'")
+    tab.wait_for_timeout(1000)  # to read why
     type_in(tab, "board", "chessboard:7x5:20")
     tab.wait_for_function(
         "() => document.querySelector('#features path').getAttribute('d').split('M').length == 36"
@@ -153,6 +156,7 @@ def test_files_open_with_no_bench_and_names_stay_text(work, browse):
         ).all_inner_texts() == ["Open"]
         tab.get_by_title(f"{name}.ply", exact=True).click()
         assert f"{name}.ply is not a PLY file" in tab.inner_text("#notices p")
+        tab.wait_for_timeout(1000)  # to read it
         tab.get_by_title(name, exact=True).click()
         drawn(tab)
         assert tab.inner_text("#title") == name and name in tab.inner_text("#echo")

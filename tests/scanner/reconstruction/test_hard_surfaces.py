@@ -13,6 +13,7 @@ import scanner
 from benchmarks import accuracy, surfaces
 from calibration.boards import detect
 from patterns import Black, Gray, PatternSequence, Skip, White, decode
+from scanner.simulation import default_rig
 from tests.scanner.reconstruction.test_accuracy import assert_met
 
 DATASETS = Path(__file__).parents[3] / "datasets"
@@ -119,3 +120,11 @@ def test_a_real_boards_squares_lie_flat(shared, pose):
     steepest = abs(gradient) > np.quantile(abs(gradient[board > 0]), 0.95)
     assert abs(np.nanmean((residuals(column, 4) * np.sign(gradient))[steepest])) < 0.12
     assert 0.5 < scatter_over_sigma(column, found.sigmas["x"]) < 2
+
+
+def test_sigma_stays_near_the_error_where_no_part_is_smooth():
+    with scanner.simulated(rig=default_rig((320, 240))) as bench:  # the demo's ribs are a few pixels wide
+        cloud = bench.scan()
+        ratios = abs(cloud.xyz - bench.true_xyz)[..., 2] / cloud.sigma
+    assert cloud.corrections["sigma_factor"] > 2
+    assert 0.4 < np.nanpercentile(ratios, 68) < 1.2
