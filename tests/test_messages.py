@@ -18,7 +18,10 @@ PROSE = {"needs", "wrote"}  # words that may follow "scanner" without being comm
 # Definitions that a command's source leads to, but that it never runs.
 WRITER = {"RecordingWriter"}  # by way of Recording.save
 UNITS = {"read_geometry"}  # whose warnings about a background's unit are not shown
+PAGE = {"Desk"}  # where a message names a command's option, the page says that it is one
 UNUSED = {
+    "app": {"load_rig", *PAGE},  # it checks the set-up file without its rig
+    "view": PAGE,
     "demo": {
         "calibrate",
         "verify",
@@ -42,7 +45,7 @@ UNUSED = {
     "batch": {"report", *UNITS},  # the report is given the result
     "reconstruct": UNITS,
     # A background that does not load is referred to scanner reconstruct, and views that do not fit to merge.
-    "scan": {"load", "merge", "Merged", *UNITS},
+    "scan": {"load", "merge", "Merged", *UNITS, *PAGE},
     "merge": {"Turntable"},  # which it does not save
     "verify": {"pair_by_side", "pair_sources"},
 }

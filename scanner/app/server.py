@@ -46,7 +46,7 @@ def serving(desk: Desk, port: int = 0) -> Iterator[Served]:
     try:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as cause:
-        raise ScannerError(f"Port {port} cannot be used: {reason(cause)}. Choose another --port.") from cause
+        raise ScannerError(f"Port {port} cannot be used: {reason(cause)}. Choose another port.") from cause
     config = uvicorn.Config(
         guarded(_site(pages, token), token),
         interface="asgi3",

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import queue
+import re
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -26,6 +27,17 @@ Steps = Generator[None, None, None]
 _MOST_WAITING, _MOST_NOTICES = 16, 4
 _POLL_S = 0.05
 _QUICKEST_STEP_S = 0.05
+_FLAG = re.compile(r"(?<!\S)--([a-z][a-z-]*)")
+_OWN_FLAGS = {
+    "config",
+    "simulated",
+    "rig",
+    "layout",
+    "projector",
+    "cell",
+    "period",
+    "unit",
+}  # or the Open panel's
 _log = logging.getLogger(__name__)
 
 
@@ -126,6 +138,8 @@ class Session:
             raise Stopped("It was cancelled.")
 
     def notify(self, text: str, tone: str = "good") -> None:
+        if set(_FLAG.findall(text)) - _OWN_FLAGS:
+            text += " To give such an option, use the command line."
         if all(each["text"] != text for each in self._notices):
             notice = {"number": next(self._numbers), "text": text, "tone": tone}
             self._notices = [*self._notices, notice][-_MOST_NOTICES:]

@@ -81,13 +81,14 @@ def place(
     widest_mm = tolerance.most_mm
 
     @cache
-    def judged(target: int, source: int, pose: Transform, tolerance_mm: float) -> Fit:
-        fit = measure(surfaces[source], surfaces[target], pose, tolerance_mm)
+    def judged(target: int, source: int, pose: Transform, tolerance_mm: float, curved: bool = False) -> Fit:
+        fit = measure(surfaces[source], surfaces[target], pose, tolerance_mm, curved)
         vouched = expected is not None and expected.rounds[target] == expected.rounds[source]
         return replace(fit, least_overlap=LEAST_EXPECTED_OVERLAP) if vouched else fit
 
     def as_placed(target: int, source: int, poses: Sequence[Transform], tolerance_mm: float) -> Fit:
-        return judged(target, source, poses[target].inverse() @ poses[source], tolerance_mm)
+        pose = poses[target].inverse() @ poses[source]
+        return judged(target, source, pose, tolerance_mm, (target, source) not in links)
 
     def refined(target: int, source: int, start: Transform) -> Transform:
         pair = surfaces[source], surfaces[target]
@@ -144,6 +145,7 @@ def place(
     views = range(len(surfaces))
     tolerance_mm = tolerance.following(fit for pair in pairwise(views) for fit in first_usable(pair))
     poses, fits = _join(surfaces, fitted, usable, lambda fit: _why(fit, tolerance_mm, expected))
+    links = set(fits)
     progress("Closing loops")
     slight = any(fit.overlap < LEAST_OVERLAP for fit in fits.values())
 

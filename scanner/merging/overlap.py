@@ -36,15 +36,21 @@ class Fit:
         return self.agrees and self.grip >= LEAST_GRIP
 
 
-def measure(source: Surface, target: Surface, target_from_source: Transform, tolerance_mm: float) -> Fit:
+def measure(
+    source: Surface, target: Surface, target_from_source: Transform, tolerance_mm: float, curved: bool = False
+) -> Fit:
+    """If ``curved``, heights are taken along the mean of the two normals.
+
+    A curved surface then does not part from itself between its points. But a false match also looks better,
+    so it is only for views that have been placed by other pairs.
+    """
     probes = source.probes
     moved = target_from_source.apply(probes.points)
     reach = np.clip(target.size_mm / 20, 3 * tolerance_mm, _REACH * tolerance_mm) + target.spacing_mm
     distances, nearest = target.projection.nearest(moved, reach)
     near = np.isfinite(distances)
     points, own_normals, nearest = probes.points[near], probes.normals[near], nearest[near]
-    # Along the mean of the two normals, or else a curved surface would part from itself between its points.
-    between = target.normals[nearest] + own_normals @ target_from_source.rotation.T
+    between = target.normals[nearest] + curved * own_normals @ target_from_source.rotation.T
     between /= np.linalg.norm(between, axis=1, keepdims=True).clip(1e-6)
     heights = ((moved[near] - target.points[nearest]) * between).sum(axis=1)
     normals = target.normals[nearest] @ target_from_source.rotation

@@ -61,7 +61,7 @@ def read_glb(data: bytes) -> Found:
     joined: Any = [
         None if any(a is None for a in same) else np.vstack(same) for same in zip(*parts, strict=True)
     ]
-    shape = Geometry._make([*(joined or [None] * 4), None, None])
+    shape = Geometry._make([*(joined or [None] * 4), None, None, None])
     return shape, "m" if file["asset"].get("generator") == GENERATOR else None
 
 

@@ -196,3 +196,10 @@ def test_poses_keep_their_board(work, page):
         page.do("choose_board", board="chessboard:7x5:19.98", folder="rig-poses", answer=agreed)
         assert page.state["board_choices"]["board"] == f"chessboard:7x5:{pitch}"
         assert (work / "rig-poses/board.txt").read_text() == f"chessboard:7x5:{pitch}\n"
+
+
+def test_advice_that_needs_the_command_line_says_so(desk, page):
+    for text in ("Give --rig.", "Raise --tolerance."):
+        desk.session.notify(text)
+    said = page.do("overlay", overlay="none")
+    assert said == "Give --rig.\nRaise --tolerance. To give such an option, use the command line."

@@ -57,7 +57,7 @@ def test_a_person_is_asked_before_each_pose_and_told_of_a_bad_one(tmp_path, argu
     result = CliRunner().invoke(main, list(map(str, arguments)), input="what\n\nq\n", catch_exceptions=False)
     assert result.exit_code == 1
     assert result.stderr.count("Left out") == 1 and "Run the same command" in result.stderr
-    assert [each.name for each in (tmp_path / "rig-poses").iterdir()] == ["pose01"]
+    assert {each.name for each in (tmp_path / "rig-poses").iterdir()} == {"pose01", "board.txt"}
 
 
 def test_poses_come_from_one_source(arguments, run_cli):
