@@ -17,6 +17,7 @@ from patterns.shared.jit import announce_compiling
 from patterns.shared.progress import stage
 from scanner.cli._output import Notes, note, write_any_text
 from scanner.cli._progress import showing_progress
+from scanner.reconstruction.rehearsal import helped_compiling
 
 # Each is the function `command` in the module of the same name. The summaries spare --help their import.
 COMMANDS = {
@@ -74,6 +75,7 @@ class _Commands(click.Group):
         log.addHandler(notes)
         ctx.call_on_close(lambda: log.removeHandler(notes))
         ctx.with_resource(showing_progress())
+        ctx.with_resource(helped_compiling())
         with guarding(), warnings.catch_warnings(), announce_compiling(lambda: note(compiling)):
             warnings.simplefilter("default", ScannerWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
