@@ -19,16 +19,22 @@ from scanner.app.desk import Desk
 from tests.running_app import running
 
 DRAWN = "Number(document.querySelector('canvas').dataset.drawn || 0)"
-STEPS = 60
+DRAG = """async () => {
+  const canvas = document.querySelector("canvas"), times = [];
+  for (let step = 0; step < 80; step++) {
+    const place = { pointerId: 1, clientX: 400 + step, clientY: 400 };
+    canvas.dispatchEvent(new PointerEvent("pointermove", place));
+    await new Promise(requestAnimationFrame);
+    times.push(performance.now());
+  }
+  return times;
+}"""
 
 
 def frames_a_second(tab: Page) -> float:
     tab.mouse.move(400, 400)
     tab.mouse.down()
-    times = []
-    for step in range(STEPS):
-        tab.mouse.move(400 + 2 * step, 400 + step)
-        times.append(tab.evaluate("new Promise(requestAnimationFrame)"))
+    times = tab.evaluate(DRAG)
     tab.mouse.up()
     return 1000 / float(np.median(np.diff(times)))
 

@@ -1,6 +1,7 @@
 """Check that each hot loop is vectorised: it must be packed instructions, and beat its scalar build.
 
-It compiles afresh into a scratch cache, twice, with and without LLVM's vectorisers.
+It compiles afresh into a scratch cache, with and without LLVM's vectorisers. A third build, by numba's own
+compiler, gives each helper machine code of its own to look at.
 """
 
 import json
@@ -23,7 +24,9 @@ def measure() -> dict[str, object]:
     from calibration import _kernels as geometry
     from patterns.decoding import _fringe_quality, flying_pixels
     from patterns.decoding import _kernels as decoding
+    from patterns.shared import kernel_cache
 
+    kernel_cache._CHECKED &= "HELPERS_APART" not in os.environ
     job = partial(scanner.reconstruct, simulated_recording((1024, 768)))
     (seconds,) = median_seconds(job)
     scalar_loops = {"_refit", "_remove_ripple", "_form", "_to_pixel", "_from_pixel", "_along"}
@@ -55,7 +58,7 @@ def build(**switches: str) -> dict:
 
 def main() -> None:
     results, usual, scalar = Results(), build(), build(NUMBA_LOOP_VECTORIZE="0", NUMBA_SLP_VECTORIZE="0")
-    for name, count in usual["packed"].items():
+    for name, count in build(HELPERS_APART="1")["packed"].items():
         results.target(f"packed instructions in {name}", count, at_least=1)
     results.target("speed-up over the scalar build", scalar["seconds"] / usual["seconds"], "x", at_least=2)
     results.finish()

@@ -41,6 +41,7 @@ def rehearse() -> None:
     from patterns.decoding.islands import reject_islands
     from patterns.decoding.plan import plan_axis
     from patterns.decoding.rim import reject_rim
+    from patterns.decoding.stack import checked_frames
 
     sequence, shape = make_sequence("lightcrafter"), (96, 128)
     coordinate = np.indices(shape, np.float32)[1]
@@ -67,7 +68,7 @@ def rehearse() -> None:
     axis = DecodedAxis(images, quality, plan, fringes, sensor)
     correct(axis, Blur())
     reject_rim(images, quality.contrast, float(plan.extent), axis.slopes)
-    frames = np.zeros((sequence.frame_count, *shape), np.uint8)
+    frames = checked_frames(np.zeros((sequence.frame_count, *shape), np.uint8), sequence, 1)
     reject_ghosts(frames, plan, sensor, images, quality.contrast, axis.slopes)
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numba
 
 import scanner
@@ -21,8 +19,6 @@ def test_it_compiles_most_of_what_a_reconstruction_needs_and_nothing_else(small_
     calls.clear()
     camera_rays.cache_clear()
     _geometry.cache_clear()
-    scanner.reconstruct(
-        replace(small_recording, frames=small_recording.frames.copy())
-    )  # writable, as if loaded
+    scanner.reconstruct(small_recording)
     assert rehearsed <= calls
     assert len(rehearsed) > 0.7 * len(calls)

@@ -1,12 +1,12 @@
 // Turns, moves and zooms a pose by mouse, fingers and keys.
 import { home } from "./pose.js";
 
-const SLOW_FRAME_MS = 50;
+const SLOW_FRAME_MS = 45, LEAST_SHARE = 0.1;
 
 // `draw(pose, rough)` is called at most once a frame.
 export function gestures(canvas, draw) {
   const pointers = new Map();
-  let pose = home(), waiting = false, slow = false;
+  let pose = home(), waiting = false, slow = false, share = 1;
 
   function redraw() {
     if (!waiting) requestAnimationFrame(frame);
@@ -14,11 +14,15 @@ export function gestures(canvas, draw) {
   }
 
   function frame() {
-    const rough = slow && pointers.size > 0, start = performance.now();
+    const rough = slow && pointers.size ? share : 0, start = performance.now();
     waiting = false;
     draw(pose, rough);
     // The browser finishes a picture within the two frames after it.
-    if (!rough) requestAnimationFrame(() => requestAnimationFrame(() => { slow = performance.now() - start > 2 * SLOW_FRAME_MS; }));
+    requestAnimationFrame(() => requestAnimationFrame(() => {
+      const late = performance.now() - start > 2 * SLOW_FRAME_MS;
+      if (rough) share = Math.min(Math.max(share * (late ? 0.8 : 1.05), LEAST_SHARE), 1);
+      else slow = late;
+    }));
   }
 
   const turn = (x, y) => { pose.yaw += x / 160; pose.pitch += y / 160; };

@@ -33,11 +33,11 @@ function onePixel(gl) {
   return target;
 }
 
-// Some rows of a table, spread evenly but in no rhythm that a grid of pixels could share.
+// Some rows of a table, in such an order that any number of the first ones are spread over all of it.
 function someRows(table, columns, count) {
-  const some = new table.constructor(count * columns), step = table.length / columns / count;
+  const some = new table.constructor(count * columns), rows = table.length / columns;
   for (let i = 0; i < count; i++) {
-    const row = Math.floor((i + (i * 0.618034) % 1) * step);
+    const row = Math.floor((i * 0.6180339887498949) % 1 * rows);
     for (let k = 0; k < columns; k++) some[i * columns + k] = table[row * columns + k];
   }
   return some;
@@ -65,17 +65,17 @@ export function painter(gl) {
 
   function paint(pose, { mode, specks }, rough) {
     const { width, height } = canvas, focal = focalLength(pose, surface.eye, width, height);
-    const fewer = Math.sqrt(surface.rows[0] / sketched);
+    const count = Math.round(rough * sketched), fewer = Math.sqrt(surface.rows[0] / count);
     gl.uniformMatrix3fv(uniform("turn"), true, turnOf(pose));
     gl.uniform2f(uniform("scale"), 2 * focal / width, -2 * focal / height);
-    gl.uniform1f(uniform("dotWidth"), focal * (rough ? fewer * surface.dot || 3 / Math.sqrt(sketched) : surface.dot ?? 0));
+    gl.uniform1f(uniform("dotWidth"), focal * (rough ? fewer * surface.dot || 3 / Math.sqrt(count) : surface.dot ?? 0));
     gl.uniform1i(uniform("faceted"), !rough && (surface.faceted ?? false));
     gl.uniform2fv(uniform("shift"), pose.shift);
     gl.uniform1i(uniform("mode"), mode);
     gl.uniform1i(uniform("specks"), specks);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.bindVertexArray((rough ? sketch : whole).array);
-    if (rough) return gl.drawArrays(gl.POINTS, 0, sketched);
+    if (rough) return gl.drawArrays(gl.POINTS, 0, count);
     gl.drawElements(gl.TRIANGLES, corners, gl.UNSIGNED_INT, 0);
     gl.drawElements(gl.POINTS, dots, gl.UNSIGNED_INT, 4 * corners);
   }
@@ -96,13 +96,14 @@ export function painter(gl) {
       gl.uniform1f(uniform("eye"), surface.eye);
     },
 
-    // A rough picture has only some of the points, for a machine that is too slow to turn them all.
-    draw(pose, look, rough = false) {
-      const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
+    // A rough picture has fewer pixels and that share of a sketch's points, for a machine that is slow.
+    draw(pose, look, rough = 0) {
+      const ratio = rough ? 0.5 : devicePixelRatio;
+      const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * ratio));
       if (!surface || !width || !height) return;
       if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
       gl.viewport(0, 0, width, height);
-      paint(pose, look, rough && sketched > 0);
+      paint(pose, look, sketched && rough);
     },
 
     // From the eye to what shows at a place on the canvas, or 0.
@@ -110,7 +111,7 @@ export function painter(gl) {
       const { width, height } = canvas, bytes = new Uint8Array(4), ratio = width / canvas.clientWidth;
       gl.bindFramebuffer(gl.FRAMEBUFFER, probe);
       gl.viewport(-Math.floor(x * ratio), Math.floor(y * ratio) + 1 - height, width, height);
-      paint(pose, { ...look, mode: -1 }, false);
+      paint(pose, { ...look, mode: -1 }, 0);
       gl.readPixels(0, 0, 1, 1, gl.RGBA, gl.UNSIGNED_BYTE, bytes);
       gl.bindFramebuffer(gl.FRAMEBUFFER, null);
       return new DataView(bytes.buffer).getFloat32(0, true);
