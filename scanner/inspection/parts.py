@@ -5,7 +5,7 @@ judged by its position alone, which must run steadily across the picture.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -191,7 +191,9 @@ def read_bits(
 ) -> Iterator[Bit]:
     """From each bit's frames and signal, the coarsest first. Only the ``sure`` samples count."""
     codes, cells = np.zeros_like(samples.signals[0], np.int32), 1
-    paired = samples.paired if sure is None else samples.paired & samples.neighbours(sure) & sure[0]
+    if sure is not None:
+        samples = replace(samples, paired=samples.paired & samples.neighbours(sure) & sure[0])
+    paired = samples.paired
     for frames, signal in planes:
         # Among many stripes half the pixels are lit, however dim the stripes are.
         level = signal[0].mean()

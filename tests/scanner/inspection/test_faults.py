@@ -12,6 +12,7 @@ import scanner
 from patterns import Gray, PatternSequence, Phase, make_sequence
 from scanner.inspection.checking import recording_faults
 from scanner.inspection.faults import find_faults
+from scanner.simulation import Renderer, default_rig, spheres_scene
 from tests.scanner.inspection import draws
 from tests.scanner.inspection.test_random_layouts import PROJECTOR, RIG, renderer
 
@@ -117,3 +118,11 @@ def test_reconstruct_inspect_and_batch_all_say_so(tmp_path, spoil, message):
     scanner.batch(folder.parent, out=tmp_path / "clouds", workers=1)
     (row,) = json.loads((tmp_path / "clouds/summary.json").read_text())["recordings"]
     assert message in row["warnings"][0]
+
+
+def test_a_code_that_blur_leaves_few_sure_pixels_of_is_still_judged_rightly():
+    sequence, rig = make_sequence("dlp3010lc", "long-run"), default_rig(projector="dlp3010lc")
+    frames = Renderer(spheres_scene(), rig, "dlp3010lc").photograph_sequence(sequence)
+    names = list(map(str, range(len(frames))))
+    assert not find_faults(frames, sequence, names)[0]
+    assert find_faults(frames[[0, 1, 4, 5, 2, 3, *range(6, len(frames))]], sequence, names)[0]
