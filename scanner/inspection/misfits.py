@@ -114,7 +114,9 @@ def _read_code(samples: Samples, block: Gray, groups: list[tuple[int, ...]]) -> 
     planes = [
         (group, 2.0 * ((codes ^ codes >> 1) >> n & 1) - 1) for group, n in zip(groups, bits, strict=True)
     ]
-    return Code(tuple(read_bits(samples, planes, sure=np.abs(signals).min(axis=0) > 0.25)))
+    # In the long-run code the faintest bit is at an edge, where either reading is right to within a cell.
+    faint = np.count_nonzero(np.abs(signals) <= 0.25, axis=0)
+    return Code(tuple(read_bits(samples, planes, sure=faint <= (block.code == "long-run"))))
 
 
 def _wrong_bits(code: Code) -> list[int]:
