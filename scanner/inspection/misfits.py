@@ -1,7 +1,7 @@
 """Hold each block of a sequence against its frames, and the blocks against each other."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -116,7 +116,10 @@ def _read_code(samples: Samples, block: Gray, groups: list[tuple[int, ...]]) -> 
     ]
     # In the long-run code the faintest bit is at an edge, where either reading is right to within a cell.
     faint = np.count_nonzero(np.abs(signals) <= 0.25, axis=0)
-    return Code(tuple(read_bits(samples, planes, sure=faint <= (block.code == "long-run"))))
+    read = list(read_bits(samples, planes, sure=faint <= (block.code == "long-run")))
+    # No blur fades these bits as it would real ones, so those that the pixels alias are marked as faded.
+    last = next((n for n, bit in enumerate(read) if bit.lag == 0 and bit.flips.max() > 0.4), len(read))
+    return Code(tuple(replace(bit, contrast=0.2) if n > last else bit for n, bit in enumerate(read)))
 
 
 def _wrong_bits(code: Code) -> list[int]:

@@ -120,8 +120,9 @@ def test_reconstruct_inspect_and_batch_all_say_so(tmp_path, spoil, message):
     assert message in row["warnings"][0]
 
 
-def test_a_code_that_blur_leaves_few_sure_pixels_of_is_still_judged_rightly():
-    sequence, rig = make_sequence("dlp3010lc", "long-run"), default_rig(projector="dlp3010lc")
+@pytest.mark.parametrize("size", [(256, 192), (1024, 768)])
+def test_the_long_run_code_is_judged_rightly_however_fine_its_cells(size):
+    sequence, rig = make_sequence("dlp3010lc", "long-run"), default_rig(size, projector="dlp3010lc")
     frames = Renderer(spheres_scene(), rig, "dlp3010lc").photograph_sequence(sequence)
     names = list(map(str, range(len(frames))))
     assert not find_faults(frames, sequence, names)[0]
