@@ -198,8 +198,11 @@ class Calibrating:
                     continue
                 found = [detect(aim.picture, self._board) for aim in aims]
                 now, width = time.monotonic(), aims[0].picture.shape[1]
-                if found[0] is None and now > hinted + _HINT_EVERY_S:
-                    hint, hinted = missing_hint(aims[0].picture, self._board), now
+                if found[0] is not None:
+                    hint, hinted = None, now
+                elif now > hinted + _HINT_EVERY_S:
+                    hint = missing_hint(aims[0].picture, self._board)
+                    hinted = now + 8 * (time.monotonic() - now)  # it is slow, and the picture waits for it
                 self._seen = seen = found[0]
                 new = seen is not None and all(found) and guide.is_new(seen, self._tried, width)
                 rest = guide.resting(rest, seen if new else None, now, width)
