@@ -1,4 +1,4 @@
-"""Numba's compiler, less the work that our kernels do not need. It nearly halves the first run.
+"""Numba's compiler, less the work that our kernels do not need. That is about a third of it.
 
 This leans on numba's internals, so kernel_cache.py uses it only with versions that it was checked against.
 """

@@ -12,7 +12,7 @@ from scanner.app.live_picture import Overlay, Zoom, live_picture
 from scanner.app.session import Session, Steps
 from scanner.app.station import Chosen, Station
 from scanner.capture.errors import SpoiledCapture, StillLit, Stopped, TimingError, Unseen
-from scanner.capture.live_view import Look, Shown, aiming_exposure_us, look, metered_us
+from scanner.capture.live_view import Look, Shown, aiming_exposure_us, look, metered_us, prepared_exposure_us
 from scanner.capture.timing import exposure_times
 from scanner.devices.interfaces import Colour
 from scanner.reports.scan_page import safety_verdict
@@ -100,8 +100,7 @@ class Aiming:
 
     def _looks(self) -> Steps:
         bench = self._station.bench
-        exposure_us = aiming_exposure_us(bench)
-        bench._photographer.prepare(exposure_us, 1)  # what no aiming can cure is refused here
+        exposure_us = prepared_exposure_us(bench)
         self._station.try_out(Chosen())  # an automatic exposure may have changed the LED
         while True:
             try:

@@ -26,7 +26,7 @@ from scanner.calibrating.workflow import PoseWarning, calibrate
 from scanner.capture import pose_guide as guide
 from scanner.capture.board_poses import WANTED_POSES, PoseFolder, assess, noted_board
 from scanner.capture.errors import SpoiledCapture, TimingError
-from scanner.capture.live_view import aiming_exposure_us, look
+from scanner.capture.live_view import look, prepared_exposure_us
 from scanner.reports.result_pages import calibration_page
 from scanner.simulation.bench import SimulatedBench
 from scanner.simulation.boards import board_scene
@@ -184,8 +184,7 @@ class Calibrating:
 
     def _looks(self) -> Steps:
         bench, rest, hint, hinted = self._station.bench, None, None, time.monotonic()
-        exposure_us = aiming_exposure_us(bench)
-        bench._photographer.prepare(exposure_us, 1)
+        exposure_us = prepared_exposure_us(bench)
         with self._simulated_hand() as place_board:
             while True:
                 place_board()

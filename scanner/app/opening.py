@@ -5,16 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calibration.files import as_rig
 from patterns.errors import ScannerError
-from patterns.shared.guard import check_inside
 from scanner.app.echo import Echo, command, quoted
 from scanner.app.folder import inside, listing
 from scanner.app.session import Session
 from scanner.app.subject import Subject
 from scanner.app.viewing import Viewing
-from scanner.clouds.reading import read_geometry
-from scanner.inputs.geometry import applicable, clean, is_recording
+from scanner.inputs.geometry import applicable, clean, is_recording, open_source
 from scanner.inputs.options import Cleaning, Loading, stated
 from scanner.inputs.recordings import cloud_of, load
 
@@ -28,9 +25,7 @@ def subject_of(path: Path, options: Mapping[str, Any]) -> Subject:
         recording = load(path, rig=given.get("rig"), **stated(given, Loading))
         plain = not given.keys() - {"rig", *Loading.__annotations__}
         return Subject(title, cloud_of(recording, given), recording if plain else None)
-    check_inside([path])
-    camera = as_rig(given["rig"]).camera if "rig" in given else None
-    shape: Any = read_geometry(path, unit=given.get("unit"), camera=camera)
+    shape: Any = open_source(path, given)
     return Subject(title, clean(shape), deviation=shape.deviation if shape.faces is None else None)
 
 

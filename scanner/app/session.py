@@ -28,16 +28,8 @@ _MOST_WAITING, _MOST_NOTICES = 16, 4
 _POLL_S = 0.05
 _QUICKEST_STEP_S = 0.05
 _FLAG = re.compile(r"(?<!\S)--([a-z][a-z-]*)")
-_OWN_FLAGS = {
-    "config",
-    "simulated",
-    "rig",
-    "layout",
-    "projector",
-    "cell",
-    "period",
-    "unit",
-}  # or the Open panel's
+# The app's own, and those that the Open panel has fields for.
+_OWN_FLAGS = {"config", "simulated", "rig", "layout", "projector", "cell", "period", "unit"}
 _log = logging.getLogger(__name__)
 
 
@@ -112,17 +104,12 @@ class Session:
             self.tell(what)
             yield
         finally:
-            self._busy = outer
-            self.state.set(busy=outer)
+            self._set_busy(outer)
 
     def tell(self, what: str) -> None:
-        self.check_stop()
-        self._busy = what
-        self.state.set(busy=what)
-
-    def check_stop(self) -> None:
         if self.stopping.is_set():
             raise Stopped("It was stopped.")
+        self._set_busy(what)
 
     def ask(self, text: str, agree: str) -> None:
         """Return once the user has agreed, and else raise Stopped."""
@@ -159,9 +146,12 @@ class Session:
         """Every page then fills its fields again with what really holds."""
         self.state.set(failures=self.failures)
 
+    def _set_busy(self, what: str | None) -> None:
+        self._busy = what
+        self.state.set(busy=what)
+
     def _compiling(self) -> None:
-        self._busy = "Compiling for this machine, which is needed only once"
-        self.state.set(busy=self._busy)
+        self._set_busy("Compiling for this machine, which is needed only once")
 
     def _halt(self) -> None:
         self.stopping.clear()
@@ -195,5 +185,4 @@ class Session:
             _log.exception("The app failed.")
             self.notify(f"The program failed, with {error!r}. Its terminal has the details.", "poor")
         if self._busy:
-            self._busy = None
-            self.state.set(busy=None)
+            self._set_busy(None)

@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ImageColor
 
 from patterns.decoding.result import Reason
 from scanner.clouds.advice import ADVICE
@@ -18,7 +17,7 @@ from scanner.recordings.recording import Recording
 from scanner.reports import viewer
 from scanner.reports.comparison_page import deviation_colours, usual_span
 from scanner.reports.pictures import DEPTH_COLOURS, in_colours, value_range
-from scanner.reports.scan_page import REASON_COLOURS
+from scanner.reports.scan_page import REASON_COLOURS, reason_image
 
 Colouring = Literal["shape", "shading", "depth", "sigma", "holes", "deviation"]
 Shape = Cloud | Points | Mesh
@@ -120,9 +119,8 @@ def _with_holes(cloud: Cloud) -> Cloud:
         on_rays = cloud._camera.unproject(np.column_stack(holes[::-1]).astype(float)) * beside[:, 2:]
         beside = np.where(np.isfinite(on_rays), on_rays, beside)
     xyz[holes] = beside
-    palette = np.array([ImageColor.getrgb(REASON_COLOURS[reason]) for reason in Reason], np.uint8)
     reasons = np.where(shown, np.uint8(Reason.MEASURED), np.uint8(Reason.SHADOW))
-    return replace(cloud, xyz=xyz, reasons=reasons, texture=palette[cloud.reasons])
+    return replace(cloud, xyz=xyz, reasons=reasons, texture=reason_image(cloud.reasons))
 
 
 def _legend(cloud: Cloud) -> list[dict[str, str]]:

@@ -44,6 +44,13 @@ def metered_us(bench: Bench) -> list[int]:
     return auto_exposure(bench._photographer, 1)
 
 
+def prepared_exposure_us(bench: Bench) -> int:
+    """The exposure of a live view. What no aiming can cure is refused here."""
+    exposure_us = aiming_exposure_us(bench)
+    bench._photographer.prepare(exposure_us, 1)
+    return exposure_us
+
+
 def aiming_exposure_us(bench: Bench) -> int:
     """The shortest of the bench's. An automatic one is chosen once, so that the figures stay comparable."""
     try:

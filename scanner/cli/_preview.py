@@ -13,7 +13,7 @@ from patterns.errors import ScannerError
 from scanner.capture.aiming import Aim
 from scanner.capture.bench import Bench
 from scanner.capture.errors import SpoiledCapture, TimingError
-from scanner.capture.live_view import Look, aiming_exposure_us, look
+from scanner.capture.live_view import Look, look, prepared_exposure_us
 from scanner.cli._browser import has_display, open_page
 from scanner.cli._output import note
 
@@ -25,8 +25,7 @@ def run_preview(bench: Bench, *, updates: int | None = None, config: Path | None
 
     The figures go to stderr. The projector ends dark.
     """
-    exposure_us, lines = aiming_exposure_us(bench), _Lines()
-    bench._photographer.prepare(exposure_us, 1)  # what no aiming can cure is refused here
+    exposure_us, lines = prepared_exposure_us(bench), _Lines()
     note(f"Preview at {exposure_us} µs. Press Enter to end it, or Ctrl-C to stop altogether.")
     if updates is None and has_display():
         _in_the_browser(bench, config, lines)

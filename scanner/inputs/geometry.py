@@ -38,7 +38,7 @@ def clean(source: PointSource, **options: Unpack[Reading]) -> Cloud | Points | M
     ``source`` is any of those, a recording, an array (..., 3) in mm, or a file: PLY, PCD, XYZ, OBJ, STL,
     GLB or a depth image. Points that are not finite, and those of a file at (0, 0, 0), are left out.
     """
-    found, cleaning = _opened(source, options), _cleaning(source, options)
+    found, cleaning = open_source(source, options), _cleaning(source, options)
     with naming(source):
         if isinstance(found, Cloud):
             return cleaned_cloud(found, cleaning)
@@ -56,7 +56,7 @@ def as_points(source: PointSource, *, normals: bool = True, **options: Unpack[Re
 
     Missing normals are estimated, unless ``normals`` is false. Those of one scan face its camera.
     """
-    found, cleaning = _opened(source, options), _cleaning(source, options)
+    found, cleaning = open_source(source, options), _cleaning(source, options)
     points = _points(found)
     if cleaning:
         with naming(source):
@@ -90,7 +90,7 @@ def mesh(
 
 def coordinates(source: PointSource, options: Mapping[str, Any]) -> NDArray[np.float64]:
     """The cleaned points (count, 3), with all the precision that their source has."""
-    found, cleaning = _opened(source, options), _cleaning(source, options)
+    found, cleaning = open_source(source, options), _cleaning(source, options)
     points = np.asarray(found.points, np.float64)
     with naming(source):
         return points[kept(_points(found), **cleaning)] if cleaning else points
@@ -122,7 +122,7 @@ def naming(source: object) -> Iterator[None]:
         raise
 
 
-def _opened(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometry:
+def open_source(source: Any, options: Mapping[str, Any]) -> Cloud | Points | Geometry:
     """A recording has lost its background, which needs its rig. `_cleaning` gives what is still to do."""
     used = applicable(source, options)
     what = "a recording" if is_recording(source) else "a finished cloud"

@@ -3,7 +3,6 @@
 They meet through the cache on the disk. Should this fail, that run only compiles them itself.
 """
 
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +15,8 @@ def helped_compiling() -> Iterator[None]:
     """For our own commands only: in another program, ``sys.executable`` need not be Python."""
 
     def start() -> None:
+        import subprocess  # which most runs never need
+
         with suppress(OSError):
             quiet = subprocess.DEVNULL
             command = [sys.executable, "-P", "-m", __name__]

@@ -121,8 +121,11 @@ def _contrast(recording: Recording, crop: tuple[slice, slice]) -> NDArray[np.flo
     return np.asarray(np.max(swings, axis=0), np.float32)
 
 
+def reason_image(reasons: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    return np.array([ImageColor.getrgb(REASON_COLOURS[reason]) for reason in Reason], np.uint8)[reasons]
+
+
 def _rejections(cloud: Cloud) -> Section:
-    palette = np.array([ImageColor.getrgb(REASON_COLOURS[reason]) for reason in Reason], np.uint8)
     counts = {Reason(value): int(n) for value, n in enumerate(np.bincount(cloud.reasons.ravel())) if n}
     advice = ADVICE | {"measured": "", "shadow": f"{ADVICE['shadow']} In the background this is normal."}
     rows = [
@@ -135,7 +138,7 @@ def _rejections(cloud: Cloud) -> Section:
         for reason, count in counts.items()
     ]
     step = max(max(cloud.reasons.shape) // LARGEST_SIDE, 1)
-    uri = data_uri(Image.fromarray(palette[cloud.reasons[::step, ::step]]), exact=True)
+    uri = data_uri(Image.fromarray(reason_image(cloud.reasons[::step, ::step])), exact=True)
     swatches = [REASON_COLOURS[reason] for reason in counts]
     return Section(
         "Rejected pixels",

@@ -60,8 +60,9 @@ def read_glb(data: bytes) -> Found:
             count += len(points)
     joined: Any = [
         None if any(a is None for a in same) else np.vstack(same) for same in zip(*parts, strict=True)
-    ]
-    shape = Geometry._make([*(joined or [None] * 4), None, None, None])
+    ] or [None] * 4
+    points, faces, colors, normals = joined
+    shape = Geometry(points, faces, colors, normals, None)
     return shape, "m" if file["asset"].get("generator") == GENERATOR else None
 
 
